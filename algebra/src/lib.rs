@@ -1,0 +1,3 @@
+//! The dense and sparse linear algebra of `residuum`.
+
+pub mod tile;

@@ -1,0 +1,1 @@
+//! Sequential products of small matrices.

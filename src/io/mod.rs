@@ -1,0 +1,11 @@
+//! Files: meshes in, results and pictures out.
+
+mod gmsh;
+pub(crate) mod output;
+
+pub(crate) use gmsh::GmshError;
+
+pub(crate) mod exports {
+    pub use super::gmsh::exports::*;
+    pub use super::output::exports::*;
+}

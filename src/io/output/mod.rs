@@ -1,0 +1,3 @@
+//! Results and pictures.
+
+pub(crate) mod exports {}

@@ -1,0 +1,3 @@
+//! Neural networks and their back ends.
+
+pub(crate) mod exports {}
