@@ -1,10 +1,35 @@
 //! Meshes, mesh-free shapes, quadrature and sampling.
 
-pub(crate) mod exports {
-    pub use super::DomainError;
-}
+mod error;
+mod generate;
+mod geometry;
+mod group;
+mod locate;
+mod mesh;
+mod outline;
+mod quadrature;
+mod sampling;
+mod shape;
+pub(crate) mod simplex;
+mod subdivide;
+mod topology;
+mod triangulation;
 
-/// Why a mesh or shape is invalid.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum DomainError {}
+pub(crate) use exports::*;
+pub(crate) use geometry::{Geometry, geometry_of};
+pub(crate) use group::{Detached, Label};
+pub(crate) use outline::Outline;
+pub(crate) use quadrature::{Rule, gauss_legendre};
+pub(crate) use sampling::Samples;
+pub(crate) use simplex::Simplex;
+pub(crate) use topology::{Facet, Side};
+pub(crate) use triangulation::{Triangulation, bounding_box, drop_unused_vertices, is_valid_point};
+
+pub(crate) mod exports {
+    pub use super::error::DomainError;
+    pub use super::geometry::Domain;
+    pub use super::group::{Group, Tag};
+    pub use super::mesh::{AnyMesh, Mesh};
+    pub use super::sampling::Points;
+    pub use super::shape::{Ball, Cuboid};
+}

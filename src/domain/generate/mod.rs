@@ -1,0 +1,19 @@
+//! The built-in meshes.
+
+mod disc;
+mod grid;
+mod polygon;
+
+pub(super) use disc::disc;
+pub(super) use grid::{cuboid, kuhn_paths, l_shape};
+pub(super) use polygon::polygon;
+
+use crate::{Error, Result};
+
+fn check_size(size: f64) -> Result<()> {
+    if size > 0.0 && size.is_finite() {
+        Ok(())
+    } else {
+        Err(Error::invalid("the cell size", size, "positive and finite"))
+    }
+}

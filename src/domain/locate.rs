@@ -1,0 +1,59 @@
+//! Finding the cell that holds a point.
+
+use std::array::from_fn;
+use std::ops::ControlFlow;
+
+use rstar::RTree;
+use rstar::primitives::{GeomWithData, Rectangle};
+
+use super::simplex::dot;
+use super::{Triangulation, bounding_box};
+
+/// How far beyond the range of a coordinate rounding may put a point that belongs to it.
+pub(super) fn slack(lower: f64, upper: f64) -> f64 {
+    1e-10 * (upper - lower) + 8.0 * f64::EPSILON * lower.abs().max(upper.abs())
+}
+
+/// A search tree over the bounding boxes of the cells.
+#[derive(Clone)]
+pub(super) struct Locator {
+    tree: RTree<GeomWithData<Rectangle<[f64; 3]>, u32>>,
+    slack: [f64; 3],
+}
+
+impl Locator {
+    pub fn new(mesh: &Triangulation) -> Self {
+        let (lower, upper) = mesh.bounds();
+        let slack: [f64; 3] = from_fn(|axis| slack(lower[axis], upper[axis]));
+        let boxes = (0..mesh.cell_count()).map(|cell| {
+            let (lower, upper) = bounding_box(mesh.cell(cell).iter().map(|&vertex| mesh.vertex(vertex as usize)));
+            let lower = key(mesh.dimension(), |axis| lower[axis] - slack[axis]);
+            let upper = key(mesh.dimension(), |axis| upper[axis] + slack[axis]);
+            GeomWithData::new(Rectangle::from_corners(lower, upper), cell as u32)
+        });
+        Self { tree: RTree::bulk_load(boxes.collect()), slack }
+    }
+
+    pub fn locate(&self, mesh: &Triangulation, point: &[f64]) -> Option<(usize, [f64; 4])> {
+        let dimension = mesh.dimension();
+        let point = point.get(..dimension).filter(|point| point.iter().all(|x| x.is_finite()))?;
+        let (mut best, mut best_depth) = (None, f64::NEG_INFINITY);
+        let _ = self.tree.locate_all_at_point_int(key(dimension, |axis| point[axis]), |candidate| {
+            let cell = candidate.data as usize;
+            let simplex = mesh.simplex(cell);
+            let barycentric = simplex.barycentric(point);
+            let depth = barycentric[..=dimension].iter().copied().fold(f64::INFINITY, f64::min);
+            let is_near = |k: usize| barycentric[k] >= -dot(simplex.gradients[k].map(f64::abs), self.slack);
+            if depth > best_depth && (0..=dimension).all(is_near) {
+                (best, best_depth) = (Some((cell, barycentric)), depth);
+            }
+            if depth >= 0.0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        best
+    }
+}
+
+/// Fills the unused axes by repeating the used ones: the tree splits along each axis in turn, and zeros split nothing.
+fn key(dimension: usize, coordinate: impl Fn(usize) -> f64) -> [f64; 3] {
+    from_fn(|axis| coordinate(axis % dimension))
+}
