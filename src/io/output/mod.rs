@@ -1,3 +1,16 @@
 //! Results and pictures.
 
-pub(crate) mod exports {}
+mod atomic;
+mod grid;
+mod plot;
+mod vtu;
+mod xml;
+
+pub(crate) use atomic::write_atomically;
+pub(crate) use grid::{Column, Grid};
+pub(crate) use plot::{Panel, Values, plot_fields};
+pub(crate) use vtu::write_vtu;
+
+pub(crate) mod exports {
+    pub use super::plot::Chart;
+}
