@@ -1,3 +1,29 @@
 //! Neural networks and their back ends.
+//!
+//! A [`Network`] is the user's choice of architecture. A [`Model`] fixes its inputs and outputs and lists its layers.
+//! A [`Backend`] holds weights for a model and gives jets, their pullback to the weights, and Jacobian rows.
 
-pub(crate) mod exports {}
+mod activation;
+mod architecture;
+mod backend;
+mod cpu;
+mod initial;
+mod model;
+#[cfg(test)]
+mod reference;
+
+pub(crate) use activation::Activation;
+pub(crate) use architecture::Network;
+pub(crate) use backend::{Backend, Channels, Head, Precision, Tile};
+pub(crate) use model::Model;
+
+pub(crate) mod exports {
+    pub use super::activation::Activation;
+    pub use super::architecture::Network;
+    pub use super::backend::Precision;
+}
+
+/// A back end for `model`, with all weights zero.
+pub(crate) fn backend(model: &Model, precision: Precision) -> Box<dyn Backend> {
+    cpu::backend(model, precision, pulp::Arch::new())
+}

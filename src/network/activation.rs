@@ -1,0 +1,44 @@
+//! The choice of activation function.
+
+use std::fmt;
+
+/// The function that a hidden layer applies to each of its neurons.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Activation {
+    /// `tanh x`.
+    #[default]
+    Tanh,
+    /// `sin x`.
+    Sine,
+    /// `x` for positive `x` and `eˣ - 1` otherwise. Its second derivative jumps.
+    Elu,
+    /// `max(x, 0)`. Its first derivative jumps, so it cannot serve a loss with second derivatives.
+    Relu,
+    /// `max(x³, 0)`. Its third derivative jumps.
+    CubicRelu,
+}
+
+impl Activation {
+    /// The highest order of derivative that a loss may use: the last that is a function and holds no delta.
+    pub(crate) fn smoothness(self) -> usize {
+        match self {
+            Self::Relu => 1,
+            Self::Elu => 2,
+            Self::CubicRelu => 3,
+            Self::Tanh | Self::Sine => usize::MAX,
+        }
+    }
+}
+
+impl fmt::Display for Activation {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(match self {
+            Self::Tanh => "tanh",
+            Self::Sine => "sine",
+            Self::Elu => "ELU",
+            Self::Relu => "ReLU",
+            Self::CubicRelu => "max(x³, 0)",
+        })
+    }
+}

@@ -1,0 +1,172 @@
+//! The architectures on offer, and the lists of layers that they stand for.
+
+use super::Activation;
+use crate::{Error, Result};
+
+const MAX_WIDTH: usize = 4096;
+const MAX_HIDDEN_LAYERS: usize = 256;
+const MAX_WEIGHTS: usize = 1 << 24;
+
+/// The architecture of a neural network.
+///
+/// The problem decides the numbers of inputs and outputs. Inputs are mapped to `[-1, 1]`, every layer has biases, and
+/// the last layer is affine. Below, `σ` is the activation, [`Activation::Tanh`] unless another is chosen.
+///
+/// A network has 1 to 256 hidden layers, each 1 to 4096 wide, and at most 2²⁴ weights. Solving with any other is an
+/// error.
+///
+/// ```
+/// use residuum::{Activation, Network};
+///
+/// let small = Network::mlp([20, 20]);
+/// let deep = Network::residual_lifted(50, 3).activation(Activation::CubicRelu);
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Network {
+    form: Form,
+    pub(super) activation: Activation,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+enum Form {
+    Perceptron { widths: Vec<usize> },
+    Activated { width: usize, blocks: usize },
+    Lifted { width: usize, blocks: usize },
+    Padded { width: usize, blocks: usize },
+}
+
+/// An affine map of the previous layer's result, then perhaps the activation.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Layer {
+    pub inputs: usize,
+    pub width: usize,
+    pub activated: bool,
+    /// Set on the second layer of a residual block: the first layer's input, padded with zeros, is added here.
+    pub skip: Option<Skip>,
+    /// The index of the layer's first weight.
+    pub offset: usize,
+}
+
+/// Where a skip connection joins a layer.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Skip {
+    BeforeActivation,
+    AfterActivation,
+}
+
+impl Layer {
+    /// The indices of the layer's weights and biases.
+    pub fn weights(&self) -> std::ops::Range<usize> {
+        self.offset..self.offset + (self.inputs + 1) * self.width
+    }
+}
+
+impl Network {
+    /// A multilayer perceptron with hidden layers `h ↦ σ(Wh + b)` of these widths.
+    pub fn mlp(widths: impl IntoIterator<Item = usize>) -> Self {
+        // One too many is enough to refuse an endless iterator.
+        Self::new(Form::Perceptron { widths: widths.into_iter().take(MAX_HIDDEN_LAYERS + 1).collect() })
+    }
+
+    /// A residual network that activates each sum: a layer `σ(Wx + b)`, then blocks `h ↦ σ(h + W₂σ(W₁h + b₁) + b₂)`.
+    ///
+    /// Grekas, Makridakis and Pryer (2025) use it for PINN-DG.
+    pub fn residual_activated(width: usize, blocks: usize) -> Self {
+        Self::new(Form::Activated { width, blocks })
+    }
+
+    /// A residual network that lifts the input to its width by an affine map, then applies blocks
+    /// `h ↦ h + σ(W₂σ(W₁h + b₁) + b₂)`.
+    ///
+    /// Huang, Wang and Yang (2020) use it for Int-Deep; their depth is twice the number of blocks.
+    pub fn residual_lifted(width: usize, blocks: usize) -> Self {
+        Self::new(Form::Lifted { width, blocks })
+    }
+
+    /// A residual network that applies blocks `h ↦ h + σ(W₂σ(W₁h + b₁) + b₂)` to the input itself, which the first sum
+    /// pads with zeros. The width must be at least the number of inputs.
+    ///
+    /// Minakowski and Richter use it for Deep Ritz. It has as many weights as a perceptron of `2 * blocks` layers.
+    pub fn residual_padded(width: usize, blocks: usize) -> Self {
+        Self::new(Form::Padded { width, blocks })
+    }
+
+    /// Sets the activation of all hidden layers.
+    #[must_use]
+    pub fn activation(mut self, activation: Activation) -> Self {
+        self.activation = activation;
+        self
+    }
+
+    fn new(form: Form) -> Self {
+        Self { form, activation: Activation::default() }
+    }
+
+    /// The layers from `inputs` to `outputs`, the affine last one included.
+    pub(super) fn layers(&self, inputs: usize, outputs: usize) -> Result<Vec<Layer>> {
+        check_count("the number of network inputs", inputs, MAX_WIDTH)?;
+        check_count("the number of network outputs", outputs, MAX_WIDTH)?;
+        let mut stack = Stack { inputs, layers: Vec::new() };
+        match self.form {
+            Form::Perceptron { ref widths } => {
+                if widths.is_empty() || widths.len() > MAX_HIDDEN_LAYERS {
+                    let count = if widths.is_empty() { "0".into() } else { format!("over {MAX_HIDDEN_LAYERS}") };
+                    let expected = format!("from 1 to {MAX_HIDDEN_LAYERS}");
+                    return Err(Error::invalid("the number of hidden layers", count, expected));
+                }
+                widths.iter().try_for_each(|&width| stack.push(width, true, None))?;
+            }
+            Form::Activated { width, blocks } => {
+                stack.push(width, true, None)?;
+                stack.push_blocks(width, blocks, Skip::BeforeActivation)?;
+            }
+            Form::Lifted { width, blocks } => {
+                stack.push(width, false, None)?;
+                stack.push_blocks(width, blocks, Skip::AfterActivation)?;
+            }
+            Form::Padded { width, blocks } => {
+                if width < inputs {
+                    let expected = format!("at least the number of inputs, {inputs}");
+                    return Err(Error::invalid("the width of a padded residual network", width, expected));
+                }
+                stack.push_blocks(width, blocks, Skip::AfterActivation)?;
+            }
+        }
+        stack.push(outputs, false, None)?;
+        Ok(stack.layers)
+    }
+}
+
+/// A list of layers under construction.
+struct Stack {
+    inputs: usize,
+    layers: Vec<Layer>,
+}
+
+impl Stack {
+    fn push(&mut self, width: usize, activated: bool, skip: Option<Skip>) -> Result<()> {
+        check_count("the width of a layer", width, MAX_WIDTH)?;
+        let (inputs, offset) = self.layers.last().map_or((self.inputs, 0), |last| (last.width, last.weights().end));
+        let layer = Layer { inputs, width, activated, skip, offset };
+        let count = layer.weights().end;
+        if count > MAX_WEIGHTS {
+            let name = format!("the number of weights in the first {} layers", self.layers.len() + 1);
+            return Err(Error::invalid(name, count, format!("at most {MAX_WEIGHTS}")));
+        }
+        self.layers.push(layer);
+        Ok(())
+    }
+
+    fn push_blocks(&mut self, width: usize, blocks: usize, skip: Skip) -> Result<()> {
+        check_count("the number of residual blocks", blocks, (MAX_HIDDEN_LAYERS - self.layers.len()) / 2)?;
+        for _ in 0..blocks {
+            self.push(width, true, None)?;
+            self.push(width, true, Some(skip))?;
+        }
+        Ok(())
+    }
+}
+
+fn check_count(name: &str, count: usize, most: usize) -> Result<()> {
+    if (1..=most).contains(&count) { Ok(()) } else { Err(Error::invalid(name, count, format!("from 1 to {most}"))) }
+}

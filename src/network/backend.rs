@@ -1,0 +1,72 @@
+//! What a loss can ask of a network.
+
+use std::ops::Range;
+
+/// The floating-point format in which a network is evaluated.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Precision {
+    /// Single precision: about twice as fast, and good for about six digits.
+    F32,
+    /// Double precision.
+    #[default]
+    F64,
+}
+
+/// The derivatives that make up a jet: the value, then the first derivatives, then sums of second derivatives.
+///
+/// The jets of all outputs at a point fill its *slots*, numbered `output * count() + channel`.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Channels {
+    /// First derivatives are taken along the inputs `0..gradient`.
+    pub gradient: usize,
+    /// Each entry is one channel, the sum of `∂ᵢ∂ⱼ` over its pairs. Both indices are below `gradient`.
+    pub second: Vec<Vec<(usize, usize)>>,
+}
+
+impl Channels {
+    pub fn count(&self) -> usize {
+        1 + self.gradient + self.second.len()
+    }
+}
+
+/// The jets at up to 64 consecutive points, handed to a [`Head`].
+pub(crate) struct Tile<'a> {
+    /// The indices of the points.
+    pub points: Range<usize>,
+    /// Slot `slot` of the tile's point `p` is at `slot * points.len() + p`.
+    pub jets: &'a [f64],
+    /// The head must write all of these: they arrive with stale values.
+    pub seeds: &'a mut [f64],
+    /// For the head's own use. It keeps its capacity from call to call.
+    pub scratch: &'a mut Vec<f64>,
+}
+
+/// The pointwise part of a loss. It is called once for each tile, from any thread.
+pub(crate) type Head<'a> = dyn Fn(Tile<'_>) -> f64 + Sync + 'a;
+
+/// Evaluates one model and differentiates it by its weights.
+///
+/// Points follow one another, each with a number for every input. Derivatives are by those unmapped inputs. Results do
+/// not depend on the number of threads, and a neuron whose argument is not finite gives NaN. In single precision the
+/// gradient must lie in the range of `f32`. A slice of the wrong length is a bug in the caller, and panics.
+pub(crate) trait Backend: Send + Sync {
+    fn set_weights(&mut self, weights: &[f64]);
+
+    /// Writes `out[point * slots + slot]`.
+    fn jets(&self, points: &[f64], channels: &Channels, out: &mut [f64]);
+
+    /// Adds `Σ seed ∂jet/∂weights` to `gradient`. The seeds are laid out as [`Backend::jets`] writes.
+    fn pullback(&self, points: &[f64], channels: &Channels, seeds: &[f64], gradient: &mut [f64]);
+
+    /// Returns the sum of `head` over all tiles, and adds that sum's gradient to `gradient`.
+    ///
+    /// The head writes `∂loss/∂jets` to the tile's seeds, laid out as its jets. They are empty if `gradient` is `None`.
+    fn sum(&self, points: &[f64], channels: &Channels, head: &Head<'_>, gradient: Option<&mut [f64]>) -> f64;
+
+    /// Writes `Σ seed ∂jet/∂weight`, summed over the slots of one point, to
+    /// `out[(point * rows_per_point + row) * weight_count + weight]`.
+    ///
+    /// The head writes `seeds[(row * slots + slot) * points.len() + p]`. What it returns is ignored.
+    fn rows(&self, points: &[f64], channels: &Channels, rows_per_point: usize, head: &Head<'_>, out: &mut [f64]);
+}

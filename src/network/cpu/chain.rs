@@ -1,0 +1,181 @@
+//! The chain rule through an activation, forwards for jets and in reverse for their adjoints.
+//!
+//! With `z` the jet of a neuron's argument, its result has the value `σ(z₀)`, first derivatives `σ′zᵢ`, and second
+//! channels `σ′zₛ + σ″ Σ wᵢⱼ zᵢ zⱼ`.
+
+use super::elementary::derivatives;
+use super::matrix::Matrix;
+use super::simd::{Float, Kernel, Vector};
+use crate::network::model::Axis;
+use crate::network::{Activation, Channels};
+
+/// [`Channels`] in the mapped inputs, where all of them are of order one whatever the size of the domain.
+#[derive(Default)]
+pub(super) struct Plan {
+    /// The number of first derivatives.
+    pub gradient: usize,
+    /// For each channel, the factor that turns it into the derivative by the unmapped inputs.
+    pub scales: Vec<f64>,
+    terms: Vec<Term>,
+}
+
+/// One `wᵢⱼ zᵢ zⱼ` of a second channel. The weights of a channel are symmetric, and all indices are channels.
+struct Term {
+    channel: usize,
+    i: usize,
+    j: usize,
+    weight: f64,
+}
+
+impl Plan {
+    pub fn set(&mut self, channels: &Channels, axes: &[Axis]) {
+        let axes = &axes[..channels.gradient];
+        self.gradient = channels.gradient;
+        self.terms.clear();
+        self.scales.clear();
+        self.scales.push(1.0);
+        self.scales.extend(axes.iter().map(|axis| axis.scale));
+        for pairs in &channels.second {
+            let channel = self.scales.len();
+            let largest = pairs.iter().map(|&(i, j)| axes[i].scale * axes[j].scale).fold(0.0, f64::max);
+            self.scales.push(largest);
+            for &(i, j) in pairs {
+                let weight = axes[i].scale * axes[j].scale / largest;
+                let term = |i: usize, j: usize, weight| Term { channel, i: i + 1, j: j + 1, weight };
+                if i == j {
+                    self.terms.push(term(i, i, weight));
+                } else {
+                    self.terms.extend([term(i, j, weight / 2.0), term(j, i, weight / 2.0)]);
+                }
+            }
+        }
+    }
+
+    pub fn channels(&self) -> usize {
+        self.scales.len()
+    }
+}
+
+/// What the reverse pass needs to know of an activated layer.
+#[derive(Default)]
+pub(super) struct Record<T> {
+    /// The jets of the arguments. [`Forward`] replaces their values by `σ′`.
+    pub arguments: Matrix<T>,
+    /// Rows of `σ″` and `σ‴` for each point, unless jets are mere values.
+    higher: Matrix<T>,
+}
+
+/// Activates the arguments in `record`.
+pub(super) struct Forward<'a, T> {
+    pub activation: Activation,
+    pub plan: &'a Plan,
+    pub record: &'a mut Record<T>,
+    pub out: &'a mut Matrix<T>,
+}
+
+impl<T: Float> Kernel<T> for Forward<'_, T> {
+    #[inline(always)]
+    fn run<V: Vector<Float = T>>(self, simd: V::Simd) {
+        let Record { arguments, higher } = self.record;
+        let channels = self.plan.channels();
+        let points = arguments.rows() / channels;
+        self.out.reshape(arguments.rows(), arguments.columns());
+        higher.reshape(2 * points, arguments.columns());
+        let (width, stride) = arguments.vector_shape::<V>();
+        let (arguments, higher, out) =
+            (arguments.vectors_mut::<V>(), higher.vectors_mut::<V>(), self.out.vectors_mut::<V>());
+        for point in 0..points {
+            let z = &mut arguments[point * channels * stride..];
+            let h = &mut out[point * channels * stride..];
+            let (second, third) = higher[2 * point * stride..].split_at_mut(stride);
+            let (second, third) = (&mut second[..width], &mut third[..width]);
+            let rows = [&mut z[..width], &mut h[..width], &mut *second, third];
+            // A loop of its own for the default activation keeps the constants in registers.
+            match (self.activation, channels > 1) {
+                (Activation::Tanh, false) => activate::<V>(simd, Activation::Tanh, false, rows),
+                (Activation::Tanh, true) => activate::<V>(simd, Activation::Tanh, true, rows),
+                (activation, higher) => activate::<V>(simd, activation, higher, rows),
+            }
+            let slope = &z[..width];
+            for channel in 1..channels {
+                let (z, h) = (&z[channel * stride..][..width], &mut h[channel * stride..][..width]);
+                for v in 0..width {
+                    h[v] = (V::new(simd, slope[v]) * V::new(simd, z[v])).raw();
+                }
+            }
+            for term in &self.plan.terms {
+                let weight = V::splat(simd, T::from_f64(term.weight));
+                let (zi, zj) = (&z[term.i * stride..][..width], &z[term.j * stride..][..width]);
+                let h = &mut h[term.channel * stride..][..width];
+                for v in 0..width {
+                    let product = V::new(simd, zi[v]) * V::new(simd, zj[v]);
+                    h[v] = (weight * V::new(simd, second[v])).mul_add(product, V::new(simd, h[v])).raw();
+                }
+            }
+        }
+    }
+}
+
+/// Turns a row of arguments into `σ′`, and writes `σ` and, if `higher`, `σ″` and `σ‴` to the other rows.
+#[inline(always)]
+fn activate<V: Vector>(simd: V::Simd, activation: Activation, higher: bool, rows: [&mut [V::Raw]; 4]) {
+    let [arguments, values, second, third] = rows;
+    for v in 0..arguments.len() {
+        let sigma = derivatives(activation, V::new(simd, arguments[v]));
+        (values[v], arguments[v]) = (sigma[0].raw(), sigma[1].raw());
+        if higher {
+            (second[v], third[v]) = (sigma[2].raw(), sigma[3].raw());
+        }
+    }
+}
+
+/// Turns the adjoint of a layer's activated jets into that of their arguments.
+pub(super) struct Reverse<'a, T> {
+    pub plan: &'a Plan,
+    pub record: &'a Record<T>,
+    pub adjoint: &'a mut Matrix<T>,
+}
+
+impl<T: Float> Kernel<T> for Reverse<'_, T> {
+    #[inline(always)]
+    fn run<V: Vector<Float = T>>(self, simd: V::Simd) {
+        let channels = self.plan.channels();
+        let points = self.adjoint.rows() / channels;
+        let (width, stride) = self.adjoint.vector_shape::<V>();
+        let (arguments, higher) = (self.record.arguments.vectors::<V>(), self.record.higher.vectors::<V>());
+        let adjoint = self.adjoint.vectors_mut::<V>();
+        for point in 0..points {
+            let z = &arguments[point * channels * stride..];
+            let (value, rest) = adjoint[point * channels * stride..].split_at_mut(stride);
+            let (value, slope) = (&mut value[..width], &z[..width]);
+            for v in 0..width {
+                value[v] = (V::new(simd, slope[v]) * V::new(simd, value[v])).raw();
+            }
+            let (second, third) =
+                (&higher[2 * point * stride..][..width], &higher[(2 * point + 1) * stride..][..width]);
+            let mut terms = self.plan.terms.iter().peekable();
+            for channel in 1..channels {
+                let (lower, own) = rest.split_at_mut((channel - 1) * stride);
+                let own = &mut own[..width];
+                while let Some(term) = terms.next_if(|term| term.channel == channel) {
+                    let weight = V::splat(simd, T::from_f64(term.weight));
+                    let (zi, zj) = (&z[term.i * stride..][..width], &z[term.j * stride..][..width]);
+                    let first = &mut lower[(term.i - 1) * stride..][..width];
+                    for v in 0..width {
+                        let share = weight * V::new(simd, own[v]) * V::new(simd, zj[v]);
+                        first[v] = (share + share).mul_add(V::new(simd, second[v]), V::new(simd, first[v])).raw();
+                        let factor = V::new(simd, third[v]) * V::new(simd, zi[v]);
+                        value[v] = share.mul_add(factor, V::new(simd, value[v])).raw();
+                    }
+                }
+                let z = &z[channel * stride..][..width];
+                for v in 0..width {
+                    let seed = V::new(simd, own[v]);
+                    own[v] = (seed * V::new(simd, slope[v])).raw();
+                    let factor = V::new(simd, second[v]) * V::new(simd, z[v]);
+                    value[v] = seed.mul_add(factor, V::new(simd, value[v])).raw();
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,179 @@
+//! The forward and reverse pass over one tile.
+//!
+//! The jets of a layer are a matrix with a column for each neuron and the row `point * channels + channel`. A further
+//! column, one in the rows of values and zero in those of derivatives, meets the biases in the products.
+
+use pulp::Arch;
+
+use super::chain::{Forward, Plan, Record, Reverse};
+use super::matrix::Matrix;
+use super::product::multiply;
+use super::simd::{Float, Kernel};
+use crate::network::architecture::Skip;
+use crate::network::{Channels, Model};
+
+/// A model with its weights, ready for the products.
+pub(super) struct Packed<T> {
+    pub model: Model,
+    pub arch: Arch,
+    /// For each layer, inputs and biases by neurons.
+    weights: Vec<Matrix<T>>,
+    /// For each layer, neurons by inputs.
+    transposed: Vec<Matrix<T>>,
+}
+
+impl<T: Float> Packed<T> {
+    pub fn new(model: &Model, arch: Arch) -> Self {
+        let weights = model.layers.iter().map(|layer| Matrix::zeros(layer.inputs + 1, layer.width)).collect();
+        let transposed = model.layers.iter().map(|layer| Matrix::zeros(layer.width, layer.inputs)).collect();
+        Self { model: model.clone(), arch, weights, transposed }
+    }
+
+    pub fn set_weights(&mut self, weights: &[f64]) {
+        for ((layer, packed), transposed) in self.model.layers.iter().zip(&mut self.weights).zip(&mut self.transposed) {
+            let weights = &weights[layer.weights()];
+            for (row, weights) in packed.each_row_mut().zip(weights.chunks_exact(layer.width)) {
+                row.iter_mut().zip(weights).for_each(|(entry, &weight)| *entry = T::from_f64(weight));
+            }
+            for (neuron, row) in transposed.each_row_mut().enumerate() {
+                let column = weights[neuron..].iter().step_by(layer.width);
+                row.iter_mut().zip(column).for_each(|(entry, &weight)| *entry = T::from_f64(weight));
+            }
+        }
+    }
+}
+
+/// Where slot `s` of point `p` lies in a slice of jets or seeds: at `p * point + s * slot`.
+#[derive(Clone, Copy)]
+pub(super) struct Strides {
+    pub point: usize,
+    pub slot: usize,
+}
+
+/// One thread's intermediate results.
+#[derive(Default)]
+pub(super) struct Pass<T> {
+    plan: Plan,
+    /// The input of each layer, then the output of the last.
+    states: Vec<Matrix<T>>,
+    records: Vec<Record<T>>,
+    adjoint: Matrix<T>,
+    next_adjoint: Matrix<T>,
+    /// The adjoint on its way back along a skip connection.
+    skipped: Matrix<T>,
+}
+
+impl<T: Float> Pass<T> {
+    pub fn prepare(&mut self, model: &Model, channels: &Channels) {
+        self.plan.set(channels, &model.axes);
+        self.states.resize_with(model.layers.len() + 1, Matrix::default);
+        self.records.resize_with(model.layers.len(), Record::default);
+    }
+
+    pub fn forward(&mut self, network: &Packed<T>, points: &[f64]) {
+        let Packed { model, arch, weights, .. } = network;
+        self.load(model, points);
+        for (index, (layer, record)) in model.layers.iter().zip(&mut self.records).enumerate() {
+            let (earlier, later) = self.states.split_at_mut(index + 1);
+            let (input, out) = (&mut earlier[index], &mut later[0]);
+            write_bias_column(input, self.plan.channels());
+            if !layer.activated {
+                multiply(*arch, out, input, &weights[index]);
+                continue;
+            }
+            multiply(*arch, &mut record.arguments, input, &weights[index]);
+            if layer.skip == Some(Skip::BeforeActivation) {
+                record.arguments.add(&earlier[index - 1]);
+            }
+            Forward { activation: model.activation(), plan: &self.plan, record, out }.dispatch(*arch);
+            if layer.skip == Some(Skip::AfterActivation) {
+                out.add(&earlier[index - 1]);
+            }
+        }
+    }
+
+    /// Writes the jets that the last forward pass found.
+    pub fn jets(&self, out: &mut [f64], strides: Strides) {
+        let channels = self.plan.channels();
+        let mut rows = self.states[self.records.len()].each_row();
+        for point in 0..self.states[0].rows() / channels {
+            for ((channel, scale), row) in self.plan.scales.iter().enumerate().zip(&mut rows) {
+                for (output, jet) in row.iter().enumerate() {
+                    out[point * strides.point + (output * channels + channel) * strides.slot] = scale * jet.to_f64();
+                }
+            }
+        }
+    }
+
+    /// Pulls `seeds` back through the last forward pass.
+    ///
+    /// `visit` gets the index of each layer, its input, and the adjoint of its affine map. The gradient by the layer's
+    /// weights is the transpose of the one times the other.
+    pub fn reverse(
+        &mut self,
+        network: &Packed<T>,
+        seeds: &[f64],
+        strides: Strides,
+        visit: &mut dyn FnMut(usize, &Matrix<T>, &Matrix<T>),
+    ) {
+        let Packed { model, arch, transposed, .. } = network;
+        self.load_seeds(model, seeds, strides);
+        for (index, layer) in model.layers.iter().enumerate().rev() {
+            if layer.skip == Some(Skip::AfterActivation) {
+                self.skipped.copy_from(&self.adjoint);
+            }
+            if layer.activated {
+                Reverse { plan: &self.plan, record: &self.records[index], adjoint: &mut self.adjoint }.dispatch(*arch);
+            }
+            visit(index, &self.states[index], &self.adjoint);
+            if index == 0 {
+                break;
+            }
+            multiply(*arch, &mut self.next_adjoint, &self.adjoint, &transposed[index]);
+            std::mem::swap(&mut self.adjoint, &mut self.next_adjoint);
+            if layer.skip == Some(Skip::BeforeActivation) {
+                std::mem::swap(&mut self.skipped, &mut self.next_adjoint);
+            }
+            if model.layers.get(index + 1).is_some_and(|next| next.skip.is_some()) {
+                self.adjoint.add(&self.skipped);
+            }
+        }
+    }
+
+    /// Sets the first state to the jets of the mapped inputs. They are mapped before they are rounded.
+    fn load(&mut self, model: &Model, points: &[f64]) {
+        let (channels, state) = (self.plan.channels(), &mut self.states[0]);
+        state.reshape(points.len() / model.inputs() * channels, model.inputs());
+        state.entries_mut().fill(T::default());
+        let stride = state.stride();
+        for (jet, point) in state.entries_mut().chunks_exact_mut(channels * stride).zip(points.chunks(model.inputs())) {
+            for ((value, x), axis) in jet.iter_mut().zip(point).zip(&model.axes) {
+                *value = T::from_f64((x - axis.lower) * axis.scale - 1.0);
+            }
+            for input in 0..self.plan.gradient {
+                jet[(input + 1) * stride + input] = T::from_f64(1.0);
+            }
+        }
+    }
+
+    fn load_seeds(&mut self, model: &Model, seeds: &[f64], strides: Strides) {
+        let channels = self.plan.channels();
+        self.adjoint.reshape(self.states[0].rows(), model.outputs());
+        let mut rows = self.adjoint.each_row_mut();
+        for point in 0..self.states[0].rows() / channels {
+            for ((channel, scale), row) in self.plan.scales.iter().enumerate().zip(&mut rows) {
+                for (output, adjoint) in row.iter_mut().enumerate() {
+                    let seed = seeds[point * strides.point + (output * channels + channel) * strides.slot];
+                    *adjoint = T::from_f64(scale * seed);
+                }
+            }
+        }
+    }
+}
+
+fn write_bias_column<T: Float>(state: &mut Matrix<T>, channels: usize) {
+    let (column, stride) = (state.columns(), state.stride());
+    let entries = state.entries_mut();
+    entries.chunks_exact_mut(stride).for_each(|row| row[column] = T::default());
+    entries.chunks_exact_mut(channels * stride).for_each(|jet| jet[column] = T::from_f64(1.0));
+}
