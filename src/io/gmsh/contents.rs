@@ -1,0 +1,176 @@
+//! What a file holds, whatever its version, and the sections that the versions share.
+
+use std::collections::{BTreeMap, HashMap};
+use std::fmt::Write;
+
+use super::element::{Element, ElementType};
+use super::error::{GmshError, Result};
+use super::scanner::{Binary, Scanner, excerpt, parse_integer};
+use super::{version2, version4};
+use crate::domain::is_valid_point;
+
+#[derive(Default)]
+pub(super) struct Contents {
+    /// The tag and position of each node.
+    pub nodes: Vec<(u64, [f64; 3])>,
+    /// The elements of each dimension.
+    pub elements: [Vec<Element>; 4],
+    /// The physical tags of the owners of elements, by dimension and owner.
+    pub physical_tags: HashMap<(usize, i64), Vec<i64>>,
+    /// The names of groups, by dimension and tag. MSH 2.0 gives no dimension.
+    pub names: BTreeMap<(Option<usize>, i64), String>,
+    /// How many elements had nodes other than corners.
+    pub higher_order: usize,
+}
+
+#[derive(Clone, Copy)]
+enum Version {
+    Two,
+    Four,
+}
+
+pub(super) fn parse(bytes: Vec<u8>) -> Result<Contents> {
+    let bytes = decode(bytes);
+    let scanner = &mut Scanner::new(&bytes);
+    let mut contents = Contents::default();
+    let (mut version, mut has_elements) = (None, false);
+    while let Some(section) = scanner.next_section() {
+        has_elements |= section == b"Elements";
+        let read: fn(&mut Scanner, &mut Contents) -> Result<()> = match (section, version) {
+            (b"MeshFormat", _) => {
+                version = Some(scanner.section(format)?);
+                continue;
+            }
+            (b"NOD" | b"NOE", None) => return Err(GmshError::Version { version: "1".into() }),
+            (b"Nodes" | b"Elements" | b"Entities", None) => return Err(GmshError::NotGmsh),
+            (b"PhysicalNames", _) => names,
+            (b"Nodes", Some(Version::Two)) => version2::nodes::<false>,
+            (b"ParametricNodes", Some(Version::Two)) => version2::nodes::<true>,
+            (b"Elements", Some(Version::Two)) => version2::elements,
+            (b"Entities", Some(Version::Four)) => version4::entities::<false>,
+            (b"PartitionedEntities", Some(Version::Four)) => version4::entities::<true>,
+            (b"Nodes", Some(Version::Four)) => version4::nodes,
+            (b"Elements", Some(Version::Four)) => version4::elements,
+            _ => {
+                scanner.skip_section().map_err(|error| version.map_or(GmshError::NotGmsh, |_| error))?;
+                continue;
+            }
+        };
+        scanner.section(|scanner| read(scanner, &mut contents))?;
+    }
+    match version {
+        None => Err(GmshError::NotGmsh),
+        Some(_) if !has_elements => Err(scanner.ends_without("Elements")),
+        Some(_) => Ok(contents),
+    }
+}
+
+/// Removes a byte-order mark and turns UTF-16, which Windows editors and shells write, into UTF-8.
+fn decode(mut bytes: Vec<u8>) -> Vec<u8> {
+    let unit = match bytes[..] {
+        [0xff, 0xfe, ..] | [b'$', 0, ..] => u16::from_le_bytes,
+        [0xfe, 0xff, ..] | [0, b'$', ..] => u16::from_be_bytes,
+        _ => {
+            let marks = bytes.chunks(3).take_while(|&chunk| chunk == "\u{feff}".as_bytes()).count();
+            bytes.drain(..3 * marks);
+            return bytes;
+        }
+    };
+    let characters = char::decode_utf16(bytes.as_chunks().0.iter().map(|&pair| unit(pair)));
+    let characters = characters.map(|character| character.unwrap_or(char::REPLACEMENT_CHARACTER));
+    characters.skip_while(|&character| character == '\u{feff}').collect::<String>().into_bytes()
+}
+
+fn format(scanner: &mut Scanner) -> Result<Version> {
+    scanner.binary = None;
+    let word = scanner.word();
+    let version = match str::from_utf8(word).ok().and_then(|word| word.parse::<f64>().ok()) {
+        Some(2.0 | 2.1 | 2.2) => Version::Two,
+        Some(4.1) => Version::Four,
+        Some(_) => return Err(GmshError::Version { version: excerpt(word) }),
+        None => return Err(scanner.unexpected("a version such as 4.1", word)),
+    };
+    let is_binary = match scanner.word() {
+        b"0" => false,
+        b"1" => true,
+        other => return Err(scanner.unexpected("0 for ASCII or 1 for binary", other)),
+    };
+    // The data size is that of a real number in MSH 2, and that of a tag in MSH 4.
+    let size: u8 = scanner.text_integer("the data size")?;
+    if is_binary {
+        let wide = match (version, size) {
+            (Version::Two, 8) | (Version::Four, 4) => false,
+            (Version::Four, 8) => true,
+            _ => return Err(scanner.malformed("a data size of 8, or of 4 in MSH 4.1", size)),
+        };
+        scanner.line();
+        scanner.binary = Some(Binary { big_endian: false, wide });
+        match scanner.integer("the number 1")? {
+            1 => {}
+            0x0100_0000 => scanner.binary = Some(Binary { big_endian: true, wide }),
+            other => return Err(scanner.malformed("the number 1, which shows the byte order", other)),
+        }
+    }
+    Ok(version)
+}
+
+fn names(scanner: &mut Scanner, contents: &mut Contents) -> Result<()> {
+    for _ in 0..scanner.count_line("names", 2)? {
+        let first: i32 = scanner.text_integer("the dimension of a group")?;
+        let line = scanner.line();
+        let (word, rest) = line.split_at(line.iter().position(|&byte| byte <= b'"').unwrap_or(line.len()));
+        let (dimension, tag, name) = match parse_integer(word).map(i64::try_from) {
+            Some(Ok(tag)) if (0..=3).contains(&first) => (Some(first as usize), tag, rest.trim_ascii()),
+            Some(Ok(_)) => return Err(scanner.malformed("a dimension from 0 to 3", first)),
+            _ if line.starts_with(b"\"") => (None, first.into(), line),
+            _ => return Err(scanner.unexpected("the tag and quoted name of a group", line)),
+        };
+        let name = match name {
+            [b'"', name @ .., b'"'] => name,
+            _ if name.contains(&b'"') => return Err(scanner.unexpected("a name between two quotes", name)),
+            _ => name,
+        };
+        if !name.is_empty() {
+            contents.names.insert((dimension, tag.saturating_abs()), name_to_string(name));
+        }
+    }
+    Ok(())
+}
+
+/// A file does not say its code page, so bytes that are not UTF-8 are spelt out, not guessed at.
+fn name_to_string(bytes: &[u8]) -> String {
+    let mut name = String::new();
+    for chunk in bytes.utf8_chunks() {
+        let _ = write!(name, "{}{}", chunk.valid(), chunk.invalid().escape_ascii());
+    }
+    if name.len() != bytes.len() {
+        log::warn!("the name of the physical group \"{name}\" is not UTF-8; save the file as UTF-8, or use its number");
+    }
+    name
+}
+
+/// Reads the three coordinates of a node.
+pub(super) fn position(scanner: &mut Scanner, node: u64) -> Result<[f64; 3]> {
+    let position = [scanner.real("a coordinate")?, scanner.real("a coordinate")?, scanner.real("a coordinate")?];
+    if !is_valid_point(&position) {
+        let expected = format!("finite coordinates up to 1e100 for node {node}");
+        return Err(scanner.malformed(expected, format_args!("{position:?}")));
+    }
+    Ok(position)
+}
+
+impl Contents {
+    /// Reads the nodes of an element and keeps its corners, which come first.
+    pub fn read_element(&mut self, scanner: &mut Scanner, tag: u64, kind: ElementType, owner: i64) -> Result<()> {
+        let mut element = Element { tag, shape: kind.shape, owner, corners: [0; 4] };
+        for index in 0..kind.nodes {
+            let node = scanner.tag("a node tag")?;
+            if index < kind.shape.corners() {
+                element.corners[index] = node;
+            }
+        }
+        self.higher_order += usize::from(kind.nodes > kind.shape.corners());
+        self.elements[kind.shape.dimension()].push(element);
+        Ok(())
+    }
+}

@@ -1,0 +1,60 @@
+"""Writes the meshes in this folder: `python generate.py`, with the `gmsh` package installed."""
+
+from pathlib import Path
+
+import gmsh
+
+model, geo = gmsh.model, gmsh.model.geo
+
+
+def plate():
+    """The rectangle [0, 2] x [0, 1]: triangles on the left, quadrilaterals on the right."""
+    for x, y in [(0, 0), (1, 0), (2, 0), (2, 1), (1, 1), (0, 1)]:
+        geo.addPoint(x, y, 0, 0.7)
+    for ends in [(1, 2), (2, 3), (3, 4), (4, 5), (5, 6), (6, 1), (2, 5)]:
+        geo.addLine(*ends)
+    geo.addPlaneSurface([geo.addCurveLoop([1, 7, 5, 6])])
+    geo.addPlaneSurface([geo.addCurveLoop([7, -4, -3, -2])])  # clockwise
+    geo.mesh.setRecombine(2, 2)
+    geo.synchronize()
+    model.addPhysicalGroup(0, [1], 1, "origin")
+    model.addPhysicalGroup(1, [1, -2], 1, "lower edge")
+    model.addPhysicalGroup(1, [7], 2, "Grenzfläche")
+    model.addPhysicalGroup(1, [1, 2, 3, 4, 5, 6], 7)
+    model.addPhysicalGroup(2, [1, 2], 1, "plate")
+    model.addPhysicalGroup(2, [-2], 3, "steel")
+    model.mesh.generate(2)
+
+
+def block():
+    """The box [0, 1] x [0, 2] x [0, 3]."""
+    model.occ.addBox(0, 0, 0, 1, 2, 3)
+    model.occ.synchronize()
+    model.mesh.setSize(model.getEntities(0), 4)
+    model.addPhysicalGroup(0, [1, 2], 1, "ends")
+    model.addPhysicalGroup(1, [1], 2, "post")
+    model.addPhysicalGroup(2, [1], 3, "wall")
+    model.addPhysicalGroup(3, [1], 4, "block")
+    model.mesh.generate(3)
+
+
+def write(name, build, version, order=1, partitions=0, **options):
+    gmsh.initialize()
+    gmsh.option.setNumber("General.Terminal", 0)
+    for option, value in {"MshFileVersion": version, **options}.items():
+        gmsh.option.setNumber(f"Mesh.{option}", value)
+    build()
+    model.mesh.setOrder(order)
+    if partitions:
+        model.mesh.partition(partitions)
+    gmsh.write(str(Path(__file__).with_name(f"{name}.msh")))
+    gmsh.finalize()
+
+
+for version in (2.2, 4.1):
+    write(f"plate-{version}", plate, version)
+    write(f"plate-{version}-binary-parametric", plate, version, Binary=1, SaveParametric=1)
+    write(f"plate-{version}-partitioned", plate, version, partitions=3, PartitionCreateGhostCells=1)
+write("plate-4.1-cubic", plate, 4.1, order=3, SecondOrderIncomplete=1, SaveAll=1)
+write("block-2.2", block, 2.2)
+write("block-4.1-binary-quadratic", block, 4.1, order=2, Binary=1)
