@@ -12,6 +12,8 @@ mod sampling;
 mod shape;
 pub(crate) mod simplex;
 mod subdivide;
+#[cfg(test)]
+mod tests;
 mod topology;
 mod triangulation;
 

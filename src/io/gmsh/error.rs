@@ -21,7 +21,7 @@ pub enum GmshError {
     },
 
     /// The file is empty or of another format.
-    #[error("this is not a Gmsh mesh: it does not begin with a $MeshFormat section")]
+    #[error("this is not a Gmsh mesh: it is empty, or does not begin with a $MeshFormat section")]
     NotGmsh,
 
     /// The version of the format is not supported.
