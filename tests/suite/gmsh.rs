@@ -232,8 +232,10 @@ proptest! {
 
     #[test]
     fn a_truncated_file_is_refused_as_such(bytes in any_file(), cut: Index) {
-        let start = "$MeshFormat".len();
-        let error = read(&bytes[..start + cut.index(bytes.len() - 1 - start)]).unwrap_err();
+        // What follows the elements is optional.
+        let (start, last) = ("$MeshFormat".len(), b"$EndElements");
+        let end = bytes.windows(last.len()).position(|window| window == last).unwrap() + last.len();
+        let error = read(&bytes[..start + cut.index(end - start)]).unwrap_err();
         assert!(matches!(error, Error::Gmsh { cause: GmshError::Truncated { .. }, .. }), "{error}");
     }
 

@@ -138,8 +138,8 @@ proptest! {
     #[test]
     fn star_shaped_polygons_are_filled(radii in prop::collection::vec(0.05..1.0, 3..30), power in -9..9) {
         let (scale, step) = (10_f64.powi(power), TAU / radii.len() as f64);
-        let corner = |(radius, k): (&f64, u8)| [f64::cos, f64::sin].map(|f| scale * (5.0 + radius * f(step * f64::from(k))));
-        let outline: Vec<_> = radii.iter().zip(0..).map(corner).collect();
+        let corner = |k: usize| [f64::cos, f64::sin].map(|wave| scale * (5.0 + radii[k] * wave(step * k as f64)));
+        let outline: Vec<_> = (0..radii.len()).map(corner).collect();
         let area: f64 = radii.iter().zip(radii.iter().cycle().skip(1)).map(|(a, b)| a * b * step.sin() / 2.0).sum();
         let mesh = Mesh::polygon(&outline, &[], 0.2 * scale).unwrap();
         assert_relative_eq!(mesh.measure() / (scale * scale), area, max_relative = 1e-11);

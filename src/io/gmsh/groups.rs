@@ -97,3 +97,44 @@ fn sorted_edges(mesh: &Triangulation) -> Vec<[u32; 2]> {
     edges.par_sort_unstable();
     edges
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::{assemble::assemble, contents::parse};
+    use super::*;
+
+    /// Two tetrahedra that share the face 1 2 3, and the unused node 6.
+    fn read(rest: &str) -> Result<Triangulation> {
+        let nodes = "$Nodes\n6\n1 0 0 0\n2 1 0 0\n3 0 1 0\n4 0 0 1\n5 0 0 -1\n6 9 9 9\n$EndNodes";
+        let text = format!("$MeshFormat\n2.2 0 8\n$EndMeshFormat\n{nodes}\n{rest}");
+        assemble(parse(text.into_bytes())?, Path::new(""))
+    }
+
+    const CELLS: &str = "$Elements\n2\n1 4 0 1 2 3 4\n2 4 0 1 2 3 5\n$EndElements\n";
+
+    #[test]
+    fn only_groups_that_are_wholly_in_the_mesh_can_be_used() {
+        let inside = "3 15 1 1 5\n4 1 1 1 4 3\n5 2 1 1 3 1 2";
+        let outside = "6 15 1 2 6\n7 1 1 3 4 5\n8 2 1 4 1 4 5\n9 2 1 4 1 2 4";
+        let mesh = read(&format!("{CELLS}$Elements\n7\n{inside}\n{outside}\n$EndElements")).unwrap();
+        let groups = mesh.find_groups(&1.into()).unwrap();
+        let simplices: Vec<_> = groups.iter().flat_map(|group| group.simplices()).collect();
+        assert_eq!(simplices, [&[4][..], &[2, 3], &[0, 1, 2]]);
+        assert!(mesh.facets()[groups[2].members()[0] as usize].outer.is_some());
+        for tag in 2..=4 {
+            assert!(mesh.find_groups(&tag.into()).unwrap_err().to_string().contains("1 of its elements"));
+        }
+    }
+
+    #[test]
+    fn a_name_without_elements_is_an_empty_group() {
+        let mesh = read(&format!("$PhysicalNames\n1\n2 8 \"lid\"\n$EndPhysicalNames\n{CELLS}")).unwrap();
+        assert_eq!(mesh.find_groups(&"lid".into()).unwrap_err().to_string(), "group \"lid\" is empty");
+    }
+
+    #[test]
+    fn groups_cannot_multiply_the_size_of_a_file() {
+        let contents = Contents { physical_tags: [((1, 1), (1..5000).collect())].into(), ..Contents::default() };
+        assert!(matches!(collect(&contents, 1, (0..5000).map(|item| (1, item))), Err(GmshError::TooLarge { .. })));
+    }
+}

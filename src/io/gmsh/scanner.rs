@@ -4,6 +4,9 @@ use std::fmt::Display;
 
 use super::error::{GmshError, Result};
 
+/// Keeps the search for the end of a section linear in the size of the file.
+const LONGEST_SECTION_NAME: usize = 256;
+
 /// How the numbers of a binary file are stored.
 #[derive(Clone, Copy)]
 pub(super) struct Binary {
@@ -31,7 +34,10 @@ impl<'a> Scanner<'a> {
     /// Moves past the next line that opens a section, and returns its name. Like Gmsh, ignores text between sections.
     pub fn next_section(&mut self) -> Option<&'a [u8]> {
         while !self.rest().is_empty() {
-            if let Some(name) = self.line().strip_prefix(b"$").filter(|name| !name.starts_with(b"End")) {
+            if let Some(name) = self.line().strip_prefix(b"$")
+                && !name.starts_with(b"End")
+                && name.len() <= LONGEST_SECTION_NAME
+            {
                 self.section = name;
                 return Some(name);
             }
