@@ -1,8 +1,8 @@
 //! The CPU back end.
 //!
 //! Derivatives travel forward through the layers as extra rows of the products, and a hand-derived reverse pass pulls
-//! seeds back. A thread works on one tile of points at a time. SIMD lanes hold neurons, so a tile may have any number of
-//! points, and the gradient of a single point is a product like any other.
+//! seeds back. A thread works on one tile of points at a time. SIMD lanes hold neurons, so a tile may have any number
+//! of points, and the gradient of a single point is a product like any other.
 
 mod chain;
 mod elementary;

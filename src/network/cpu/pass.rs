@@ -50,6 +50,10 @@ pub(super) struct Strides {
     pub slot: usize,
 }
 
+/// Gets the index of a layer, its input, and the adjoint of its affine map. The gradient by the layer's weights is the
+/// transpose of the one times the other.
+type Visit<'a, T> = dyn FnMut(usize, &Matrix<T>, &Matrix<T>) + 'a;
+
 /// One thread's intermediate results.
 #[derive(Default)]
 pub(super) struct Pass<T> {
@@ -106,16 +110,7 @@ impl<T: Float> Pass<T> {
     }
 
     /// Pulls `seeds` back through the last forward pass.
-    ///
-    /// `visit` gets the index of each layer, its input, and the adjoint of its affine map. The gradient by the layer's
-    /// weights is the transpose of the one times the other.
-    pub fn reverse(
-        &mut self,
-        network: &Packed<T>,
-        seeds: &[f64],
-        strides: Strides,
-        visit: &mut dyn FnMut(usize, &Matrix<T>, &Matrix<T>),
-    ) {
+    pub fn reverse(&mut self, network: &Packed<T>, seeds: &[f64], strides: Strides, visit: &mut Visit<'_, T>) {
         let Packed { model, arch, transposed, .. } = network;
         self.load_seeds(model, seeds, strides);
         for (index, layer) in model.layers.iter().enumerate().rev() {
