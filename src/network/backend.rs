@@ -45,6 +45,9 @@ pub(crate) struct Tile<'a> {
 /// The pointwise part of a loss. It is called once for each tile, from any thread.
 pub(crate) type Head<'a> = dyn Fn(Tile<'_>) -> f64 + Sync + 'a;
 
+/// The part of a loss that couples points. It gets all jets, and seeds that are zero, to which it adds `∂loss/∂jets`.
+pub(crate) type Coupling<'a> = dyn FnMut(&[f64], &mut [f64]) + 'a;
+
 /// Evaluates one model and differentiates it by its weights.
 ///
 /// Points follow one another, each with a number for every input. Derivatives are by those unmapped inputs. Results do
@@ -58,6 +61,10 @@ pub(crate) trait Backend: Send + Sync {
 
     /// Adds `Σ seed ∂jet/∂weights` to `gradient`. The seeds are laid out as [`Backend::jets`] writes.
     fn pullback(&self, points: &[f64], channels: &Channels, seeds: &[f64], gradient: &mut [f64]);
+
+    /// [`Backend::jets`], `coupling` and [`Backend::pullback`] in turn, with the same result but faster, because the
+    /// forward pass is kept in between, as far as 256 MiB allow.
+    fn jets_and_pullback(&self, points: &[f64], channels: &Channels, coupling: &mut Coupling<'_>, gradient: &mut [f64]);
 
     /// Returns the sum of `head` over all tiles, and adds that sum's gradient to `gradient`.
     ///

@@ -14,7 +14,7 @@ mod reference;
 
 pub(crate) use activation::Activation;
 pub(crate) use architecture::Network;
-pub(crate) use backend::{Backend, Channels, Head, Precision, Tile};
+pub(crate) use backend::{Backend, Channels, Coupling, Head, Precision, Tile};
 pub(crate) use model::Model;
 
 pub(crate) mod exports {

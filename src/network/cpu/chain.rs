@@ -3,7 +3,7 @@
 //! With `z` the jet of a neuron's argument, its result has the value `σ(z₀)`, first derivatives `σ′zᵢ`, and second
 //! channels `σ′zₛ + σ″ Σ wᵢⱼ zᵢ zⱼ`.
 
-use super::elementary::derivatives;
+use super::elementary::{derivatives, tanh_slope};
 use super::matrix::Matrix;
 use super::simd::{Float, Kernel, Vector};
 use crate::network::model::Axis;
@@ -80,14 +80,14 @@ impl<T: Float> Kernel<T> for Forward<'_, T> {
         let channels = self.plan.channels();
         let points = arguments.rows() / channels;
         self.out.reshape(arguments.rows(), arguments.columns());
-        higher.reshape(2 * points, arguments.columns());
+        higher.reshape(if channels > 1 { 2 * points } else { 2 }, arguments.columns());
         let (width, stride) = arguments.vector_shape::<V>();
         let (arguments, higher, out) =
             (arguments.vectors_mut::<V>(), higher.vectors_mut::<V>(), self.out.vectors_mut::<V>());
         for point in 0..points {
             let z = &mut arguments[point * channels * stride..];
             let h = &mut out[point * channels * stride..];
-            let (second, third) = higher[2 * point * stride..].split_at_mut(stride);
+            let (second, third) = higher[if channels > 1 { 2 * point * stride } else { 0 }..].split_at_mut(stride);
             let (second, third) = (&mut second[..width], &mut third[..width]);
             let rows = [&mut z[..width], &mut h[..width], &mut *second, third];
             // A loop of its own for the default activation keeps the constants in registers.
@@ -129,6 +129,21 @@ fn activate<V: Vector>(simd: V::Simd, activation: Activation, higher: bool, rows
     }
 }
 
+/// [`Reverse`] for jets that are mere values of tanh, whose slopes follow from those values without a [`Record`].
+pub(super) struct ReverseTanh<'a, T> {
+    pub values: &'a Matrix<T>,
+    pub adjoint: &'a mut Matrix<T>,
+}
+
+impl<T: Float> Kernel<T> for ReverseTanh<'_, T> {
+    #[inline(always)]
+    fn run<V: Vector<Float = T>>(self, simd: V::Simd) {
+        for (adjoint, &value) in self.adjoint.vectors_mut::<V>().iter_mut().zip(self.values.vectors::<V>()) {
+            *adjoint = (tanh_slope(V::new(simd, value)) * V::new(simd, *adjoint)).raw();
+        }
+    }
+}
+
 /// Turns the adjoint of a layer's activated jets into that of their arguments.
 pub(super) struct Reverse<'a, T> {
     pub plan: &'a Plan,
@@ -150,6 +165,9 @@ impl<T: Float> Kernel<T> for Reverse<'_, T> {
             let (value, slope) = (&mut value[..width], &z[..width]);
             for v in 0..width {
                 value[v] = (V::new(simd, slope[v]) * V::new(simd, value[v])).raw();
+            }
+            if channels == 1 {
+                continue;
             }
             let (second, third) =
                 (&higher[2 * point * stride..][..width], &higher[(2 * point + 1) * stride..][..width]);

@@ -13,7 +13,7 @@ pub(super) fn derivatives<V: Vector>(activation: Activation, x: V) -> [V; 4] {
     match activation {
         Activation::Tanh => {
             let value = x.mul_add(zero, tanh(x));
-            let slope = (one - value) * (one + value);
+            let slope = tanh_slope(value);
             [value, slope, x.constant(-2.0) * value * slope, slope * slope.mul_add(x.constant(-6.0), x.constant(4.0))]
         }
         Activation::Sine => {
@@ -31,6 +31,12 @@ pub(super) fn derivatives<V: Vector>(activation: Activation, x: V) -> [V; 4] {
             [ramp * ramp * ramp, x.constant(3.0) * ramp * ramp, six * ramp, x.if_positive(six, zero)]
         }
     }
+}
+
+/// The derivative of tanh where it takes this value.
+#[inline(always)]
+pub(super) fn tanh_slope<V: Vector>(value: V) -> V {
+    (value.constant(1.0) - value) * (value.constant(1.0) + value)
 }
 
 #[inline(always)]

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use super::simd::{Float, Vector};
+use pulp::Arch;
+
+use super::simd::{Float, Kernel, Vector};
 
 const CACHE_LINE: usize = 64;
 
@@ -26,11 +28,14 @@ impl<T: Float> Matrix<T> {
         matrix
     }
 
+    /// The memory that a row takes up. An odd number of lines spreads a column over all sets of the cache.
+    pub fn row_bytes(columns: usize) -> usize {
+        (((columns + 1) * size_of::<T>()).div_ceil(CACHE_LINE) | 1) * CACHE_LINE
+    }
+
     /// Leaves the entries unspecified, and allocates only to grow.
     pub fn reshape(&mut self, rows: usize, columns: usize) {
-        let line = CACHE_LINE / size_of::<T>();
-        // An odd number of lines spreads a column over all sets of the cache.
-        let stride = ((columns + 1).div_ceil(line) | 1) * line;
+        let (line, stride) = (CACHE_LINE / size_of::<T>(), Self::row_bytes(columns) / size_of::<T>());
         if self.storage.len() < rows * stride + line {
             self.storage = vec![T::default(); rows * stride + line];
         }
@@ -85,22 +90,47 @@ impl<T: Float> Matrix<T> {
         (self.columns.div_ceil(V::LANES), self.stride / V::LANES)
     }
 
+    /// Reads each cache line in order. The processor prefetches for that, but not for a walk down the columns.
+    pub fn fetch(&self) {
+        let lines = self.entries().chunks_exact(CACHE_LINE / size_of::<T>());
+        std::hint::black_box(lines.fold(0, |bits, line| bits | bytemuck::bytes_of(&line[0])[0]));
+    }
+
     pub fn copy_from(&mut self, other: &Self) {
         self.reshape(other.rows, other.columns);
         self.entries_mut().copy_from_slice(other.entries());
     }
 
     /// Adds `other` in the columns that both have.
-    pub fn add(&mut self, other: &Self) {
-        for (sums, terms) in self.each_row_mut().zip(other.each_row()) {
-            sums.iter_mut().zip(terms).for_each(|(sum, &term)| *sum += term);
-        }
+    pub fn add(&mut self, arch: Arch, other: &Self) {
+        Addition { sums: self, terms: other }.dispatch(arch);
     }
 
     /// Calls `merge` with each number of the unpadded row-major `target` and the entry in its place.
     pub fn merge_into(&self, target: &mut [f64], merge: impl Fn(&mut f64, f64)) {
         for (targets, row) in target.chunks_exact_mut(self.columns).zip(self.each_row()) {
             targets.iter_mut().zip(row).for_each(|(target, entry)| merge(target, entry.to_f64()));
+        }
+    }
+}
+
+struct Addition<'a, T> {
+    sums: &'a mut Matrix<T>,
+    terms: &'a Matrix<T>,
+}
+
+impl<T: Float> Kernel<T> for Addition<'_, T> {
+    #[inline(always)]
+    fn run<V: Vector<Float = T>>(self, simd: V::Simd) {
+        let Self { sums, terms } = self;
+        if sums.columns == terms.columns {
+            for (sum, &term) in sums.vectors_mut::<V>().iter_mut().zip(terms.vectors::<V>()) {
+                *sum = (V::new(simd, *sum) + V::new(simd, term)).raw();
+            }
+        } else {
+            for (sums, terms) in sums.each_row_mut().zip(terms.each_row()) {
+                sums.iter_mut().zip(terms).for_each(|(sum, &term)| *sum += term);
+            }
         }
     }
 }

@@ -15,16 +15,20 @@ mod simd;
 mod tests;
 
 use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
 use pulp::Arch;
 use rayon::prelude::*;
 
-use super::{Backend, Channels, Head, Model, Precision, Tile};
+use super::{Backend, Channels, Coupling, Head, Model, Precision, Tile};
 use matrix::Matrix;
-use pass::{Packed, Pass, Strides};
+use pass::{Packed, Pass, Strides, Trace};
 use product::multiply_transposed;
 use schedule::{Pool, Schedule};
 use simd::Float;
+
+/// The most memory in which forward passes are kept. Tiles beyond it are computed twice.
+const TAPE_BYTES: usize = 256 << 20;
 
 pub(super) fn backend(model: &Model, precision: Precision, arch: Arch) -> Box<dyn Backend> {
     match precision {
@@ -38,6 +42,16 @@ struct Cpu<T> {
     workspaces: Pool<Box<Workspace<T>>>,
     /// Partial sums of the gradient, a matrix for each layer.
     gradients: Pool<Vec<Matrix<T>>>,
+    tapes: Pool<Tape<T>>,
+    tape_bytes: usize,
+}
+
+/// What [`Backend::jets_and_pullback`] holds between its two passes.
+#[derive(Default)]
+struct Tape<T> {
+    traces: Vec<Mutex<Trace<T>>>,
+    jets: Vec<f64>,
+    seeds: Vec<f64>,
 }
 
 #[derive(Default)]
@@ -68,41 +82,63 @@ enum Seeds<'a> {
 }
 
 /// The points of one call, and what is wanted at them.
-struct Job<'a> {
+struct Job<'a, T> {
     points: &'a [f64],
     channels: &'a Channels,
     count: usize,
     slots: usize,
     schedule: Schedule,
+    /// Where the first tiles keep their forward passes.
+    traces: &'a [Mutex<Trace<T>>],
+    /// Whether `traces` holds those passes already.
+    replay: bool,
 }
 
 impl<T: Float> Cpu<T> {
     fn new(model: &Model, arch: Arch) -> Self {
-        Self { network: Packed::new(model, arch), workspaces: Pool::default(), gradients: Pool::default() }
+        Self {
+            network: Packed::new(model, arch),
+            workspaces: Pool::default(),
+            gradients: Pool::default(),
+            tapes: Pool::default(),
+            tape_bytes: TAPE_BYTES,
+        }
     }
 
-    fn job<'a>(&self, points: &'a [f64], channels: &'a Channels) -> Job<'a> {
+    fn job<'a>(&self, points: &'a [f64], channels: &'a Channels) -> Job<'a, T> {
         let model = &self.network.model;
         assert_eq!(points.len() % model.inputs(), 0, "a point lacks coordinates");
         let count = points.len() / model.inputs();
         let schedule = Schedule::new(count, channels.count());
-        Job { points, channels, count, slots: model.outputs() * channels.count(), schedule }
+        Job { points, channels, count, slots: model.outputs() * channels.count(), schedule, traces: &[], replay: false }
     }
 
     /// Calls `finish` after the forward pass over each tile of a batch.
-    fn run_batch(&self, job: &Job<'_>, batch: usize, finish: &mut dyn FnMut(&mut Workspace<T>, Range<usize>)) {
+    fn run_batch(&self, job: &Job<'_, T>, batch: usize, finish: &mut dyn FnMut(&mut Workspace<T>, Range<usize>)) {
         let inputs = self.network.model.inputs();
         let mut workspace = self.workspaces.take();
         workspace.pass.prepare(&self.network.model, job.channels);
         for tile in job.schedule.tiles(batch) {
-            workspace.pass.forward(&self.network, &job.points[tile.start * inputs..tile.end * inputs]);
+            let kept = job.traces.get(tile.start / job.schedule.tile);
+            let exchange = |trace: &mut Trace<T>| {
+                if let Some(kept) = kept {
+                    std::mem::swap(trace, &mut kept.lock().unwrap_or_else(PoisonError::into_inner));
+                }
+            };
+            exchange(&mut workspace.pass.trace);
+            if job.replay && kept.is_some() {
+                workspace.pass.trace.fetch();
+            } else {
+                workspace.pass.forward(&self.network, &job.points[tile.start * inputs..tile.end * inputs]);
+            }
             finish(&mut workspace, tile);
+            exchange(&mut workspace.pass.trace);
         }
         self.workspaces.give_back(workspace);
     }
 
     /// Calls `finish` for all tiles in parallel, each with its part of `out`, which has `each` numbers for a point.
-    fn fill(&self, job: &Job<'_>, out: &mut [f64], each: usize, finish: &Fill<'_, T>) {
+    fn fill(&self, job: &Job<'_, T>, out: &mut [f64], each: usize, finish: &Fill<'_, T>) {
         assert_eq!(out.len(), job.count * each, "the output does not match the points");
         if out.is_empty() {
             return;
@@ -116,8 +152,13 @@ impl<T: Float> Cpu<T> {
         });
     }
 
+    fn fill_jets(&self, job: &Job<'_, T>, out: &mut [f64]) {
+        let strides = Strides { point: job.slots, slot: 1 };
+        self.fill(job, out, job.slots, &|workspace, _, out| workspace.pass.jets(out, strides));
+    }
+
     /// Adds the pullback of `seeds` to `gradient`, and returns the sum of the head if there is one.
-    fn accumulate(&self, job: &Job<'_>, seeds: Seeds<'_>, gradient: &mut [f64]) -> f64 {
+    fn accumulate(&self, job: &Job<'_, T>, seeds: Seeds<'_>, gradient: &mut [f64]) -> f64 {
         let Packed { model, arch, .. } = &self.network;
         assert_eq!(gradient.len(), model.weight_count(), "the gradient does not match the weights");
         let run = |batch| {
@@ -139,7 +180,7 @@ impl<T: Float> Cpu<T> {
             (loss, partial)
         };
         let total = job.schedule.reduce(run, |(loss, mut sums), (other_loss, terms)| {
-            sums.iter_mut().zip(&terms).for_each(|(sum, term)| sum.add(term));
+            sums.iter_mut().zip(&terms).for_each(|(sum, term)| sum.add(*arch, term));
             self.gradients.give_back(terms);
             (loss + other_loss, sums)
         });
@@ -161,15 +202,36 @@ impl<T: Float> Backend for Cpu<T> {
     }
 
     fn jets(&self, points: &[f64], channels: &Channels, out: &mut [f64]) {
-        let job = self.job(points, channels);
-        let strides = Strides { point: job.slots, slot: 1 };
-        self.fill(&job, out, job.slots, &|workspace, _, out| workspace.pass.jets(out, strides));
+        self.fill_jets(&self.job(points, channels), out);
     }
 
     fn pullback(&self, points: &[f64], channels: &Channels, seeds: &[f64], gradient: &mut [f64]) {
         let job = self.job(points, channels);
         assert_eq!(seeds.len(), job.count * job.slots, "the seeds do not match the points");
         self.accumulate(&job, Seeds::Given(seeds), gradient);
+    }
+
+    fn jets_and_pullback(
+        &self,
+        points: &[f64],
+        channels: &Channels,
+        coupling: &mut Coupling<'_>,
+        gradient: &mut [f64],
+    ) {
+        let (job, mut tape) = (self.job(points, channels), self.tapes.take());
+        let Tape { traces, jets, seeds } = &mut tape;
+        let tile_bytes = job.schedule.tile * Trace::<T>::bytes_per_point(&self.network.model, channels.count());
+        let kept = job.count.div_ceil(job.schedule.tile).min(self.tape_bytes / tile_bytes);
+        traces.resize_with(kept.max(traces.len()), Mutex::default);
+        jets.resize(job.count * job.slots, 0.0);
+        seeds.clear();
+        seeds.resize(jets.len(), 0.0);
+
+        let job = Job { traces: &traces[..kept], ..job };
+        self.fill_jets(&job, jets);
+        coupling(jets, seeds);
+        self.accumulate(&Job { replay: true, ..job }, Seeds::Given(seeds), gradient);
+        self.tapes.give_back(tape);
     }
 
     fn sum(&self, points: &[f64], channels: &Channels, head: &Head<'_>, gradient: Option<&mut [f64]>) -> f64 {

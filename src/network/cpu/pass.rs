@@ -5,12 +5,12 @@
 
 use pulp::Arch;
 
-use super::chain::{Forward, Plan, Record, Reverse};
+use super::chain::{Forward, Plan, Record, Reverse, ReverseTanh};
 use super::matrix::Matrix;
 use super::product::multiply;
 use super::simd::{Float, Kernel};
-use crate::network::architecture::Skip;
-use crate::network::{Channels, Model};
+use crate::network::architecture::{Layer, Skip};
+use crate::network::{Activation, Channels, Model};
 
 /// A model with its weights, ready for the products.
 pub(super) struct Packed<T> {
@@ -54,13 +54,38 @@ pub(super) struct Strides {
 /// transpose of the one times the other.
 type Visit<'a, T> = dyn FnMut(usize, &Matrix<T>, &Matrix<T>) + 'a;
 
+/// What the forward pass over a tile leaves for the reverse pass.
+#[derive(Default)]
+pub(super) struct Trace<T> {
+    /// The input of each layer, then the output of the last.
+    states: Vec<Matrix<T>>,
+    records: Vec<Record<T>>,
+}
+
+impl<T: Float> Trace<T> {
+    /// Brings a trace that was kept back into cache.
+    pub fn fetch(&self) {
+        self.states.iter().for_each(Matrix::fetch);
+    }
+
+    /// About how much memory a trace takes up for each of its points.
+    pub fn bytes_per_point(model: &Model, channels: usize) -> usize {
+        let record_rows = if channels > 1 { channels + 2 } else { 1 };
+        let layers = model.layers.iter().map(|layer| {
+            let rows = channels + if needs_record(model, layer, channels) { record_rows } else { 0 };
+            rows * Matrix::<T>::row_bytes(layer.width)
+        });
+        channels * Matrix::<T>::row_bytes(model.inputs()) + layers.sum::<usize>()
+    }
+}
+
 /// One thread's intermediate results.
 #[derive(Default)]
 pub(super) struct Pass<T> {
     plan: Plan,
-    /// The input of each layer, then the output of the last.
-    states: Vec<Matrix<T>>,
-    records: Vec<Record<T>>,
+    pub trace: Trace<T>,
+    /// Stands in for the records that the reverse pass can do without.
+    transient: Record<T>,
     adjoint: Matrix<T>,
     next_adjoint: Matrix<T>,
     /// The adjoint on its way back along a skip connection.
@@ -70,28 +95,29 @@ pub(super) struct Pass<T> {
 impl<T: Float> Pass<T> {
     pub fn prepare(&mut self, model: &Model, channels: &Channels) {
         self.plan.set(channels, &model.axes);
-        self.states.resize_with(model.layers.len() + 1, Matrix::default);
-        self.records.resize_with(model.layers.len(), Record::default);
     }
 
     pub fn forward(&mut self, network: &Packed<T>, points: &[f64]) {
         let Packed { model, arch, weights, .. } = network;
+        self.trace.states.resize_with(model.layers.len() + 1, Matrix::default);
+        self.trace.records.resize_with(model.layers.len(), Record::default);
         self.load(model, points);
-        for (index, (layer, record)) in model.layers.iter().zip(&mut self.records).enumerate() {
-            let (earlier, later) = self.states.split_at_mut(index + 1);
+        for (index, (layer, record)) in model.layers.iter().zip(&mut self.trace.records).enumerate() {
+            let (earlier, later) = self.trace.states.split_at_mut(index + 1);
             let (input, out) = (&mut earlier[index], &mut later[0]);
             write_bias_column(input, self.plan.channels());
             if !layer.activated {
                 multiply(*arch, out, input, &weights[index]);
                 continue;
             }
+            let record = if needs_record(model, layer, self.plan.channels()) { record } else { &mut self.transient };
             multiply(*arch, &mut record.arguments, input, &weights[index]);
             if layer.skip == Some(Skip::BeforeActivation) {
-                record.arguments.add(&earlier[index - 1]);
+                record.arguments.add(*arch, &earlier[index - 1]);
             }
             Forward { activation: model.activation(), plan: &self.plan, record, out }.dispatch(*arch);
             if layer.skip == Some(Skip::AfterActivation) {
-                out.add(&earlier[index - 1]);
+                out.add(*arch, &earlier[index - 1]);
             }
         }
     }
@@ -99,8 +125,8 @@ impl<T: Float> Pass<T> {
     /// Writes the jets that the last forward pass found.
     pub fn jets(&self, out: &mut [f64], strides: Strides) {
         let channels = self.plan.channels();
-        let mut rows = self.states[self.records.len()].each_row();
-        for point in 0..self.states[0].rows() / channels {
+        let mut rows = self.trace.states[self.trace.records.len()].each_row();
+        for point in 0..self.trace.states[0].rows() / channels {
             for ((channel, scale), row) in self.plan.scales.iter().enumerate().zip(&mut rows) {
                 for (output, jet) in row.iter().enumerate() {
                     out[point * strides.point + (output * channels + channel) * strides.slot] = scale * jet.to_f64();
@@ -117,10 +143,13 @@ impl<T: Float> Pass<T> {
             if layer.skip == Some(Skip::AfterActivation) {
                 self.skipped.copy_from(&self.adjoint);
             }
-            if layer.activated {
-                Reverse { plan: &self.plan, record: &self.records[index], adjoint: &mut self.adjoint }.dispatch(*arch);
+            let adjoint = &mut self.adjoint;
+            if needs_record(model, layer, self.plan.channels()) {
+                Reverse { plan: &self.plan, record: &self.trace.records[index], adjoint }.dispatch(*arch);
+            } else if layer.activated {
+                ReverseTanh { values: &self.trace.states[index + 1], adjoint }.dispatch(*arch);
             }
-            visit(index, &self.states[index], &self.adjoint);
+            visit(index, &self.trace.states[index], &self.adjoint);
             if index == 0 {
                 break;
             }
@@ -130,14 +159,14 @@ impl<T: Float> Pass<T> {
                 std::mem::swap(&mut self.skipped, &mut self.next_adjoint);
             }
             if model.layers.get(index + 1).is_some_and(|next| next.skip.is_some()) {
-                self.adjoint.add(&self.skipped);
+                self.adjoint.add(*arch, &self.skipped);
             }
         }
     }
 
     /// Sets the first state to the jets of the mapped inputs. They are mapped before they are rounded.
     fn load(&mut self, model: &Model, points: &[f64]) {
-        let (channels, state) = (self.plan.channels(), &mut self.states[0]);
+        let (channels, state) = (self.plan.channels(), &mut self.trace.states[0]);
         state.reshape(points.len() / model.inputs() * channels, model.inputs());
         state.entries_mut().fill(T::default());
         let stride = state.stride();
@@ -153,9 +182,9 @@ impl<T: Float> Pass<T> {
 
     fn load_seeds(&mut self, model: &Model, seeds: &[f64], strides: Strides) {
         let channels = self.plan.channels();
-        self.adjoint.reshape(self.states[0].rows(), model.outputs());
+        self.adjoint.reshape(self.trace.states[0].rows(), model.outputs());
         let mut rows = self.adjoint.each_row_mut();
-        for point in 0..self.states[0].rows() / channels {
+        for point in 0..self.trace.states[0].rows() / channels {
             for ((channel, scale), row) in self.plan.scales.iter().enumerate().zip(&mut rows) {
                 for (output, adjoint) in row.iter_mut().enumerate() {
                     let seed = seeds[point * strides.point + (output * channels + channel) * strides.slot];
@@ -164,6 +193,12 @@ impl<T: Float> Pass<T> {
             }
         }
     }
+}
+
+/// Whether the reverse pass reads the layer's [`Record`]. Doing without it halves the size of a trace.
+fn needs_record(model: &Model, layer: &Layer, channels: usize) -> bool {
+    layer.activated
+        && (model.activation() != Activation::Tanh || channels > 1 || layer.skip == Some(Skip::AfterActivation))
 }
 
 fn write_bias_column<T: Float>(state: &mut Matrix<T>, channels: usize) {

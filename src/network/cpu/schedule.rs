@@ -15,7 +15,7 @@ const MOST_BATCHES: usize = 1024;
 #[derive(Clone, Copy)]
 pub(super) struct Schedule {
     points: usize,
-    tile: usize,
+    pub tile: usize,
     pub batch: usize,
 }
 

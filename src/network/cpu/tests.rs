@@ -131,7 +131,10 @@ fn check_against_reference(case: &Case, channels: &Channels, count: usize) {
 
 #[test]
 fn every_architecture_matches_its_formula() {
-    all_cases(11).for_each(|case| check_against_reference(&case, &second_order(), 43));
+    for case in all_cases(11) {
+        check_against_reference(&case, &second_order(), 43);
+        check_against_reference(&case, &Channels::default(), 53);
+    }
 }
 
 proptest! {
@@ -196,6 +199,25 @@ fn the_fused_sum_is_jets_then_pullback_and_adds_to_the_gradient() {
         assert_eq!(loss, trial.loss(None));
         assert_close(&[loss], &[dot(&seeds, &jets) / 2.0], 1e-10, &case);
         assert_close(&found, &expected, tolerance, &case);
+    }
+}
+
+#[test]
+fn keeping_all_or_part_of_the_forward_pass_changes_no_bit() {
+    for (case, tape_bytes) in all_cases(9).flat_map(|case| [0, 200_000, TAPE_BYTES].map(|bytes| (case.clone(), bytes)))
+    {
+        let mut kernel = Cpu::<f64> { tape_bytes, ..Cpu::new(&case.model(), Arch::new()) };
+        for (channels, count) in [(Channels::default(), 451), (second_order(), 77), (Channels::default(), 0)] {
+            let trial = Trial::new(&case, channels, count, Precision::F64, Arch::new());
+            kernel.set_weights(&trial.weights);
+            let mut coupling = |jets: &[f64], seeds: &mut [f64]| {
+                assert_eq!(jets, trial.jets());
+                seeds.iter_mut().zip(&trial.seeds).for_each(|(sum, seed)| *sum += seed);
+            };
+            let mut gradient = vec![0.0; trial.weights.len()];
+            kernel.jets_and_pullback(&trial.points, &trial.channels, &mut coupling, &mut gradient);
+            assert_eq!(gradient, trial.pullback(&trial.seeds), "{case:?}");
+        }
     }
 }
 
