@@ -1,3 +1,41 @@
-//! The dense and sparse linear algebra of `residuum`.
+//! The dense and sparse linear algebra of `residuum`, on `faer`. Not an interface for other crates.
+//!
+//! `faer` is generic, so it is compiled in whichever crate calls it. Calling it only from here keeps those minutes out
+//! of every other rebuild.
 
+mod dense;
+mod factor;
+mod sparse;
 pub mod tile;
+mod whiten;
+
+pub use dense::{Cholesky, Matrix};
+pub use factor::{Factor, FactorError, Solver};
+pub use sparse::{Pattern, Sparse};
+pub use whiten::Whitener;
+
+/// The inner product of two vectors.
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// The Euclidean norm.
+pub fn norm(a: &[f64]) -> f64 {
+    dot(a, a).sqrt()
+}
+
+/// The largest absolute value, or NaN if there is one.
+pub fn max_norm(a: &[f64]) -> f64 {
+    a.iter().map(|a| a.abs()).max_by(f64::total_cmp).unwrap_or(0.0)
+}
+
+/// `y += factor * x`.
+#[inline(always)]
+pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
+    y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x);
+}
+
+/// `origin + length * direction`.
+pub fn step(origin: &[f64], length: f64, direction: &[f64]) -> Vec<f64> {
+    origin.iter().zip(direction).map(|(x, d)| x + length * d).collect()
+}

@@ -1,0 +1,250 @@
+//! Sparse matrices, stored by rows.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::{Matrix, add_scaled};
+
+const ROWS_PER_TASK: usize = 4096;
+
+/// Where a sparse matrix has entries. The columns of a row ascend.
+#[derive(Debug, PartialEq)]
+pub struct Pattern {
+    pub(crate) starts: Vec<u32>,
+    pub(crate) indices: Vec<u32>,
+    columns: usize,
+}
+
+impl Pattern {
+    /// Builds each row from the columns that `fill` pushes, in any order and with repeats.
+    /// `None` if there are more entries than 32-bit indices can count.
+    pub fn from_rows(rows: usize, columns: usize, fill: impl Fn(usize, &mut Vec<u32>) + Sync) -> Option<Self> {
+        let build = |task: usize| {
+            let (mut lengths, mut indices, mut row) = (Vec::new(), Vec::new(), Vec::new());
+            for index in task * ROWS_PER_TASK..rows.min((task + 1) * ROWS_PER_TASK) {
+                row.clear();
+                fill(index, &mut row);
+                row.sort_unstable();
+                row.dedup();
+                lengths.push(row.len() as u32);
+                indices.extend_from_slice(&row);
+            }
+            (lengths, indices)
+        };
+        let parts: Vec<_> = (0..rows.div_ceil(ROWS_PER_TASK)).into_par_iter().map(build).collect();
+        let count: usize = parts.iter().map(|(_, indices)| indices.len()).sum();
+        i32::try_from(count).ok()?;
+        let mut pattern = Self { starts: vec![0], indices: Vec::with_capacity(count), columns };
+        let mut end = 0;
+        for (lengths, indices) in parts {
+            pattern.indices.extend(indices);
+            pattern.starts.extend(lengths.iter().map(|length| {
+                end += length;
+                end
+            }));
+        }
+        Some(pattern)
+    }
+
+    /// The transpose of the pattern whose rows `row` gives, none with a repeated column.
+    pub fn transpose_of<'a>(rows: usize, columns: usize, row: impl Fn(usize) -> &'a [u32]) -> Self {
+        let mut starts = vec![0; columns + 1];
+        (0..rows).flat_map(&row).for_each(|&column| starts[column as usize + 1] += 1);
+        (0..columns).for_each(|column| starts[column + 1] += starts[column]);
+        let (mut next, mut indices) = (starts.clone(), vec![0; starts[columns] as usize]);
+        for index in 0..rows {
+            for &column in row(index) {
+                indices[next[column as usize] as usize] = index as u32;
+                next[column as usize] += 1;
+            }
+        }
+        Self { starts, indices, columns: rows }
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    /// The positions of a row's entries among all entries.
+    #[inline]
+    pub fn span(&self, row: usize) -> Range<usize> {
+        self.starts[row] as usize..self.starts[row + 1] as usize
+    }
+
+    /// The columns of a row.
+    #[inline]
+    pub fn row(&self, row: usize) -> &[u32] {
+        &self.indices[self.span(row)]
+    }
+
+    /// The position of an entry among all entries.
+    #[inline]
+    pub fn position(&self, row: usize, column: u32) -> Option<usize> {
+        Some(self.starts[row] as usize + self.row(row).binary_search(&column).ok()?)
+    }
+}
+
+/// A sparse matrix. Matrices may share a pattern.
+#[derive(Clone, Debug)]
+pub struct Sparse {
+    pub(crate) pattern: Arc<Pattern>,
+    /// The entries, in the order of the pattern.
+    pub values: Vec<f64>,
+}
+
+impl Sparse {
+    /// Zeros at every entry of the pattern.
+    pub fn zeros(pattern: Arc<Pattern>) -> Self {
+        Self { values: vec![0.0; pattern.indices.len()], pattern }
+    }
+
+    /// The matrix with the given `(row, column, value)` entries. Repeated ones are summed.
+    pub fn from_entries(rows: usize, columns: usize, mut entries: Vec<(u32, u32, f64)>) -> Self {
+        entries.par_sort_by_key(|&(row, column, _)| (row, column));
+        let (mut starts, mut indices, mut values) = (vec![0; rows + 1], Vec::new(), Vec::new());
+        for run in entries.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
+            starts[run[0].0 as usize + 1] += 1;
+            indices.push(run[0].1);
+            values.push(run.iter().map(|entry| entry.2).sum());
+        }
+        (0..rows).for_each(|row| starts[row + 1] += starts[row]);
+        Self { pattern: Arc::new(Pattern { starts, indices, columns }), values }
+    }
+
+    /// Where the entries are.
+    pub fn pattern(&self) -> &Arc<Pattern> {
+        &self.pattern
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.pattern.rows()
+    }
+
+    /// The number of columns.
+    pub fn columns(&self) -> usize {
+        self.pattern.columns
+    }
+
+    /// The columns and values of a row.
+    #[inline]
+    pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
+        let values = &self.values[self.pattern.span(row)];
+        self.pattern.row(row).iter().zip(values).map(|(&column, &value)| (column as usize, value))
+    }
+
+    /// One entry, zero outside the pattern.
+    pub fn get(&self, row: usize, column: usize) -> f64 {
+        self.pattern.position(row, column as u32).map_or(0.0, |position| self.values[position])
+    }
+
+    /// Replaces each stored entry by a function of its row, column and value.
+    pub fn update(&mut self, entry: impl Fn(usize, usize, f64) -> f64) {
+        for row in 0..self.rows() {
+            for position in self.pattern.span(row) {
+                self.values[position] = entry(row, self.pattern.indices[position] as usize, self.values[position]);
+            }
+        }
+    }
+
+    /// `self * x`.
+    pub fn times(&self, x: &[f64]) -> Vec<f64> {
+        let rows = (0..self.rows()).into_par_iter().with_min_len(ROWS_PER_TASK);
+        rows.map(|row| self.row(row).map(|(column, value)| value * x[column]).sum()).collect()
+    }
+
+    /// `selfᵀ * x`.
+    pub fn transpose_times(&self, x: &[f64]) -> Vec<f64> {
+        let mut y = vec![0.0; self.columns()];
+        for (row, x) in x.iter().enumerate() {
+            self.row(row).for_each(|(column, value)| y[column] += value * x);
+        }
+        y
+    }
+
+    /// Adds to `product` this matrix times one that has `rows` from row `first` on, and is zero elsewhere.
+    pub fn add_product(&self, first: usize, rows: &Matrix, product: &mut Matrix) {
+        let (width, dense, arch) = (rows.columns(), rows.values(), pulp::Arch::new());
+        product.values_mut().par_chunks_mut(width.max(1)).enumerate().with_min_len(64).for_each(|(row, out)| {
+            let columns = self.pattern.row(row);
+            let [start, end] =
+                [first, first + rows.rows()].map(|bound| columns.partition_point(|&c| (c as usize) < bound));
+            let entries = columns[start..end].iter().zip(&self.values[self.pattern.span(row)][start..]);
+            arch.dispatch(
+                #[inline(always)]
+                || {
+                    for (&column, &value) in entries {
+                        add_scaled(out, value, &dense[(column as usize - first) * width..][..width]);
+                    }
+                },
+            );
+        });
+    }
+
+    /// The transpose.
+    #[must_use]
+    pub fn transpose(&self) -> Self {
+        let pattern = Pattern::transpose_of(self.rows(), self.columns(), |row| self.pattern.row(row));
+        let (mut next, mut values) = (pattern.starts.clone(), vec![0.0; self.values.len()]);
+        for (&column, &value) in self.pattern.indices.iter().zip(&self.values) {
+            values[next[column as usize] as usize] = value;
+            next[column as usize] += 1;
+        }
+        Self { pattern: Arc::new(pattern), values }
+    }
+
+    /// Builds each row from the `(column, value)` entries that `fill` pushes. Repeated ones are summed.
+    pub fn from_rows(rows: usize, columns: usize, fill: impl Fn(usize, &mut Vec<(u32, f64)>) + Sync) -> Self {
+        let build = |task: usize| {
+            let (mut lengths, mut entries, mut row) = (Vec::new(), Vec::new(), Vec::new());
+            for index in task * ROWS_PER_TASK..rows.min((task + 1) * ROWS_PER_TASK) {
+                row.clear();
+                fill(index, &mut row);
+                row.sort_by_key(|&(column, _)| column);
+                let before = entries.len();
+                entries.extend(
+                    row.chunk_by(|a, b| a.0 == b.0).map(|run| (run[0].0, run.iter().map(|e| e.1).sum::<f64>())),
+                );
+                lengths.push((entries.len() - before) as u32);
+            }
+            (lengths, entries)
+        };
+        let parts: Vec<_> = (0..rows.div_ceil(ROWS_PER_TASK)).into_par_iter().map(build).collect();
+        let mut starts = vec![0];
+        parts.iter().flat_map(|(lengths, _)| lengths).for_each(|length| starts.push(starts[starts.len() - 1] + length));
+        let (indices, values) = parts.into_iter().flat_map(|(_, entries)| entries).unzip();
+        Self { pattern: Arc::new(Pattern { starts, indices, columns }), values }
+    }
+
+    /// `self * other`.
+    #[must_use]
+    pub fn product(&self, other: &Self) -> Self {
+        Self::from_rows(self.rows(), other.columns(), |row, entries| {
+            for (middle, factor) in self.row(row) {
+                entries.extend(other.row(middle).map(|(column, value)| (column as u32, factor * value)));
+            }
+        })
+    }
+
+    /// The same matrix, storing no zeros.
+    #[must_use]
+    pub fn pruned(&self) -> Self {
+        Self::from_rows(self.rows(), self.columns(), |row, entries| {
+            entries
+                .extend(self.row(row).filter(|&(_, value)| value != 0.0).map(|(column, value)| (column as u32, value)));
+        })
+    }
+
+    /// Whether the matrix equals its transpose, up to the rounding of an assembly.
+    pub fn is_symmetric(&self) -> bool {
+        let roots: Vec<f64> = (0..self.rows()).map(|row| self.get(row, row).abs().sqrt()).collect();
+        (0..self.rows()).into_par_iter().with_min_len(ROWS_PER_TASK).all(|row| {
+            self.row(row).all(|(column, value)| {
+                (value - self.get(column, row)).abs() <= 1e-13 * (value.abs() + roots[row] * roots[column])
+            })
+        })
+    }
+}
