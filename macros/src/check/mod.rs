@@ -1,0 +1,270 @@
+//! From clauses to a checked model: names resolved, shapes matched, equations lowered.
+
+mod call;
+mod expression;
+
+use proc_macro2::Span;
+use syn::{Error, Ident, Result};
+
+use crate::lower::{self, Condition, Equation};
+use crate::parse::{Clause, Clauses, Expr, Header, KEYWORDS, Relation, Sides};
+use crate::value::{Kind, Shape, Value};
+
+const MANUFACTURED: &str = "manufactured";
+
+pub struct Unknown {
+    pub name: Ident,
+    pub shape: Shape,
+    pub exact: Option<Value>,
+}
+
+#[derive(Default)]
+pub struct Model<'a> {
+    pub unknowns: Vec<Unknown>,
+    pub parameters: Vec<(Ident, Value, Value)>,
+    pub equations: Vec<Equation>,
+    pub energy: Option<Value>,
+    pub conditions: Vec<(&'a Sides, Condition)>,
+}
+
+impl Model<'_> {
+    pub fn has_weak_form(&self) -> bool {
+        self.equations.iter().all(Equation::has_weak_form) && self.conditions.iter().all(|(_, c)| c.has_weak_form())
+    }
+}
+
+/// The names in scope, the latest last.
+#[derive(Default)]
+struct Scope {
+    names: Vec<(Ident, Value)>,
+}
+
+struct Checker<'a> {
+    scope: Scope,
+    model: Model<'a>,
+    first_manufactured: Option<Span>,
+    /// Where the flux of each unknown is used.
+    fluxes: Vec<(usize, Span)>,
+}
+
+fn fail<T>(span: Span, message: impl std::fmt::Display) -> Result<T> {
+    Err(Error::new(span, message))
+}
+
+/// "; did you mean ..?" for the nearest of the candidates, if one is near.
+pub fn suggestion<T: AsRef<str>>(name: &Ident, candidates: impl IntoIterator<Item = T>) -> String {
+    let name = name.to_string();
+    let distance =
+        |candidate: &T| strsim::damerau_levenshtein(&name.to_lowercase(), &candidate.as_ref().to_lowercase());
+    let is_near = |candidate: &T| {
+        let is_prefix = candidate.as_ref().len() > 2 && name.starts_with(candidate.as_ref());
+        is_prefix || distance(candidate) <= name.chars().count().div_ceil(3)
+    };
+    let nearest = candidates.into_iter().filter(is_near).min_by_key(distance);
+    nearest.map_or_else(String::new, |nearest| format!("; did you mean `{}`?", nearest.as_ref()))
+}
+
+pub fn model<'a>(header: &Header, clauses: &'a Clauses) -> Result<Model<'a>> {
+    let mut checker =
+        Checker { scope: Scope::default(), model: Model::default(), first_manufactured: None, fluxes: Vec::new() };
+    for field in &header.item.fields {
+        let Some(name) = &field.ident else { continue };
+        checker.scope.declare(name, coefficient(name, &field.ty)?)?;
+    }
+    clauses.0.iter().try_for_each(|clause| checker.clause(clause))?;
+    checker.finish(header.item.ident.span())
+}
+
+fn coefficient(name: &Ident, written: &syn::Type) -> Result<Value> {
+    let last = match written {
+        syn::Type::Group(group) => return coefficient(name, &group.elem),
+        syn::Type::Path(path) => path.path.segments.last().map(|segment| segment.ident.to_string()),
+        _ => None,
+    };
+    match last.as_deref() {
+        Some("f64") => Ok(Value::leaf(Kind::NumberField(name.clone()), Shape::Scalar)),
+        Some("Vector") => Ok(Value::leaf(Kind::VectorField(name.clone()), Shape::Vector)),
+        Some("Function") => Ok(Value::leaf(Kind::FunctionField(name.clone()), Shape::Scalar)),
+        _ => Err(Error::new_spanned(written, "a coefficient is an `f64`, a `Vector` or a `Function`")),
+    }
+}
+
+impl Scope {
+    fn declare(&mut self, name: &Ident, value: Value) -> Result<()> {
+        if name == MANUFACTURED || KEYWORDS.iter().any(|keyword| name == keyword) {
+            return fail(name.span(), format!("`{name}` is a keyword of `pde!`"));
+        }
+        if self.find(name).is_some() {
+            return fail(name.span(), format!("`{name}` is already defined"));
+        }
+        self.names.push((name.clone(), value));
+        Ok(())
+    }
+
+    fn find(&self, name: &Ident) -> Option<&Value> {
+        self.names.iter().find(|(known, _)| known == name).map(|(_, value)| value)
+    }
+
+    /// An expression that holds inside the domain, where there is no normal.
+    fn interior(&mut self, expr: &Expr) -> Result<Value> {
+        self.without(expr, |value| value.uses.normal || value.uses.flux, "exists only in a boundary condition")
+    }
+
+    /// An expression in which nothing is `forbidden`. The error points to the first token that is.
+    fn without(&mut self, expr: &Expr, forbidden: fn(&Value) -> bool, complaint: &str) -> Result<Value> {
+        let value = self.value(expr)?;
+        if !forbidden(&value) {
+            return Ok(value);
+        }
+        let (span, name) = self.culprit(expr, forbidden);
+        fail(span, format!("{name} {complaint}"))
+    }
+}
+
+impl<'a> Checker<'a> {
+    fn clause(&mut self, clause: &'a Clause) -> Result<()> {
+        match clause {
+            Clause::Unknown { name, is_vector } => {
+                let shape = if *is_vector { Shape::Vector } else { Shape::Scalar };
+                self.scope.declare(name, Value::leaf(Kind::Unknown(self.model.unknowns.len()), shape))?;
+                self.model.unknowns.push(Unknown { name: name.clone(), shape, exact: None });
+            }
+            Clause::Parameter { name, lower, upper } => {
+                let (lower, upper) = (self.limit(lower)?, self.limit(upper)?);
+                self.scope.declare(name, Value::leaf(Kind::Parameter(self.model.parameters.len()), Shape::Scalar))?;
+                self.model.parameters.push((name.clone(), lower, upper));
+            }
+            Clause::Let { name, value } => {
+                let value = self.scope.without(value, |value| value.uses.flux, "cannot be named with `let`")?;
+                self.scope.declare(name, Value::new(Kind::Named(self.scope.names.len()), value.shape, [value]))?;
+            }
+            Clause::Exact { name, value } => self.exact(name, value)?,
+            Clause::Energy { keyword, density } => self.energy(*keyword, density)?,
+            Clause::Equation(relation) => self.equation(relation)?,
+            Clause::On { sides, relations } => {
+                for relation in relations {
+                    let (left, right) = self.sides(relation, Scope::value)?;
+                    let condition = lower::condition(left, right, &self.model.unknowns)
+                        .or_else(|complaint| fail(relation.equals, complaint))?;
+                    if let lower::Left::FluxPlus(_) = condition.left {
+                        self.fluxes.push((condition.unknown, relation.equals));
+                    }
+                    self.model.conditions.push((sides, condition));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn limit(&mut self, expr: &Expr) -> Result<Value> {
+        fn is_plain(value: &Value) -> bool {
+            match value.kind {
+                Kind::Negate | Kind::Binary(_) | Kind::Method(_) | Kind::Named(_) => {
+                    value.operands.iter().all(is_plain)
+                }
+                _ => matches!(value.kind, Kind::Number(_) | Kind::NumberField(_)),
+            }
+        }
+        let value =
+            self.scope.without(expr, |value| !is_plain(value), "is not a number, as the end of a range must be")?;
+        expect(value, Shape::Scalar, expr.span, "the end of a range")
+    }
+
+    fn exact(&mut self, name: &Ident, expr: &Expr) -> Result<()> {
+        self.scope.interior(expr)?;
+        let value =
+            self.scope.without(expr, |value| !value.is_data(), "depends on an unknown, which `exact` cannot")?;
+        let unknowns = &mut self.model.unknowns;
+        let Some(unknown) = unknowns.iter_mut().find(|unknown| unknown.name == *name) else {
+            let hint = suggestion(name, unknowns.iter().map(|unknown| unknown.name.to_string()));
+            return fail(name.span(), format!("`{name}` is not an unknown{hint}"));
+        };
+        let value = expect(value, unknown.shape, name.span(), &format!("the exact `{name}`"))?;
+        match unknown.exact.replace(value) {
+            Some(_) => fail(name.span(), format!("`{name}` already has an exact solution")),
+            None => Ok(()),
+        }
+    }
+
+    fn energy(&mut self, keyword: Span, expr: &Expr) -> Result<()> {
+        if self.model.energy.is_some() || !self.model.equations.is_empty() {
+            return fail(keyword, "a statement has one energy, which takes the place of all equations");
+        }
+        self.scope.interior(expr)?;
+        let is_too_rough = |value: &Value| value.uses.order > Some(1);
+        let density = self.scope.without(expr, is_too_rough, "has a second derivative, which an energy cannot")?;
+        if density.is_data() {
+            return fail(keyword, "this energy has no unknown in it");
+        }
+        self.model.energy = Some(expect(density, Shape::Scalar, keyword, "an energy")?);
+        Ok(())
+    }
+
+    fn equation(&mut self, relation: &Relation) -> Result<()> {
+        if self.model.energy.is_some() {
+            return fail(relation.equals, "the energy already gives the equations");
+        }
+        let (left, right) = self.sides(relation, Scope::interior)?;
+        let Some(Unknown { name, shape, .. }) = self.model.unknowns.get(self.model.equations.len()) else {
+            return fail(relation.equals, "there are more equations than unknowns; a condition starts with `on`");
+        };
+        if left.shape != *shape {
+            let complaint = format!("this equation is {}, but belongs to `{name}`, which is {shape}", left.shape);
+            return fail(relation.equals, format!("{complaint}; equations come in the order of the unknowns"));
+        }
+        self.model.equations.push(lower::equation(left, right));
+        Ok(())
+    }
+
+    /// The two sides of a relation. The right one is absent if it is manufactured.
+    fn sides(
+        &mut self,
+        relation: &Relation,
+        check: fn(&mut Scope, &Expr) -> Result<Value>,
+    ) -> Result<(Value, Option<Value>)> {
+        let left = check(&mut self.scope, &relation.left)?;
+        let (left, right) = if relation.right.is_word(MANUFACTURED) {
+            self.first_manufactured.get_or_insert(relation.right.span);
+            (left, None)
+        } else {
+            let right = check(&mut self.scope, &relation.right)?;
+            let [left, right] = expression::alike(left, right, relation.equals, "equate")?;
+            (left, Some(right))
+        };
+        if left.is_data() && right.as_ref().is_none_or(Value::is_data) {
+            return fail(relation.equals, "there is no unknown on either side");
+        }
+        Ok((left, right))
+    }
+
+    fn finish(self, name: Span) -> Result<Model<'a>> {
+        let Self { model, first_manufactured, fluxes, .. } = self;
+        if model.unknowns.is_empty() {
+            return fail(name, "this statement has no unknown; declare one with `unknown u;`");
+        }
+        if let Some(Unknown { name, .. }) = model.unknowns.get(model.equations.len()).filter(|_| model.energy.is_none())
+        {
+            return fail(name.span(), format!("`{name}` has no equation"));
+        }
+        if let Some(Unknown { name, .. }) = model.unknowns.iter().find(|unknown| unknown.exact.is_none()) {
+            if let Some(span) = first_manufactured {
+                return fail(span, format!("`{MANUFACTURED}` needs `exact {name} = ..;`"));
+            }
+            if model.unknowns.iter().any(|unknown| unknown.exact.is_some()) {
+                return fail(name.span(), format!("other unknowns have an exact solution, so `{name}` needs one too"));
+            }
+        }
+        for (unknown, span) in fluxes {
+            if model.equations.get(unknown).is_some_and(|equation| equation.flux.is_none()) {
+                let name = &model.unknowns[unknown].name;
+                return fail(span, format!("`{name}` has no flux, because its equation is not in divergence form"));
+            }
+        }
+        Ok(model)
+    }
+}
+
+fn expect(value: Value, shape: Shape, span: Span, what: &str) -> Result<Value> {
+    let found = value.shape;
+    value.shaped(shape).ok_or_else(|| Error::new(span, format!("{what} must be {shape}, but this is {found}")))
+}

@@ -1,0 +1,137 @@
+//! From a checked model to the implementation of `Pde`.
+
+mod expression;
+
+use expression::Frame;
+use proc_macro2::{Ident, Span, TokenStream};
+use quote::quote;
+
+use crate::check::Model;
+use crate::lower::{Condition, Equation, Left};
+use crate::parse::{Header, Sides, Tag};
+use crate::value::{Shape, Value};
+
+/// A name that neither captures the user's names nor is captured by them.
+fn local(name: &str) -> Ident {
+    Ident::new(name, Span::mixed_site())
+}
+
+fn tag(tag: &Tag) -> TokenStream {
+    match tag {
+        Tag::Name(name) => quote!(::residuum::Tag::from(#name)),
+        Tag::Number(number) => quote!(::residuum::Tag::Number(#number)),
+    }
+}
+
+fn skeleton(header: &Header, body: TokenStream, has_weak_form: bool, has_energy: bool) -> TokenStream {
+    let (item, name, at) = (&header.item, &header.item.ident, local("at"));
+    let weak_form = has_weak_form.then(|| quote!(impl ::residuum::WeakForm for #name {}));
+    let energy = has_energy.then(|| quote!(impl ::residuum::Energy for #name {}));
+    quote! {
+        #item
+
+        #[automatically_derived]
+        #[allow(unused, clippy::all, clippy::pedantic)]
+        impl ::residuum::Pde for #name {
+            fn statement<__S: ::residuum::Real, const __D: usize>(
+                &self,
+                #at: &::residuum::Point<'_, __S, __D>,
+            ) -> ::residuum::Statement<__S, __D> {
+                use ::residuum::{Real, __tensor as tensor};
+                #body
+            }
+        }
+
+        #weak_form
+        #energy
+    }
+}
+
+/// The error, with a type that has every trait, so that no other error follows from it.
+pub fn failure(header: &Header, error: syn::Error) -> TokenStream {
+    let (error, placeholder) =
+        (error.into_compile_error(), skeleton(header, quote!(::residuum::Statement::new()), true, true));
+    quote!(#error #placeholder)
+}
+
+pub fn implementation(header: &Header, model: &Model) -> TokenStream {
+    let mut steps = Steps { frame: Frame::outermost(model), code: TokenStream::new() };
+    for unknown in &model.unknowns {
+        let name = unknown.name.to_string();
+        steps.push(if unknown.shape == Shape::Vector { quote!(vector(#name)) } else { quote!(scalar(#name)) });
+    }
+    for (name, lower, upper) in &model.parameters {
+        let (name, lower, upper) = (name.to_string(), steps.frame.number(lower), steps.frame.number(upper));
+        steps.push(quote!(parameter(#name, #lower..=#upper)));
+    }
+    model.equations.iter().for_each(|equation| steps.equation(equation));
+    if let Some(density) = &model.energy {
+        steps.for_components(density.shape, &[Some(density)], |parts| quote!(energy(#(#parts),*)));
+    }
+    model.conditions.iter().for_each(|(sides, condition)| steps.condition(sides, condition, model));
+    for exact in model.unknowns.iter().filter_map(|unknown| unknown.exact.as_ref()) {
+        steps.for_components(exact.shape, &[Some(exact)], |parts| quote!(exact(#(#parts),*)));
+    }
+    let (statement, code) = (local("statement"), steps.code);
+    let body = steps.frame.close(quote!(let mut #statement = ::residuum::Statement::new(); #code #statement));
+    skeleton(header, body, model.has_weak_form(), model.energy.is_some())
+}
+
+/// The calls that build the statement.
+struct Steps<'a> {
+    frame: Frame<'a>,
+    code: TokenStream,
+}
+
+impl Steps<'_> {
+    fn push(&mut self, call: TokenStream) {
+        let statement = local("statement");
+        self.code.extend(quote!(#statement = #statement.#call;));
+    }
+
+    /// One call for a scalar, or one for each `row` of a vector. A part that is absent is manufactured.
+    fn for_components(&mut self, shape: Shape, parts: &[Option<&Value>], call: impl Fn(&[TokenStream]) -> TokenStream) {
+        let (statement, row) = (local("statement"), local("row"));
+        let mut arguments = Vec::new();
+        for (k, part) in parts.iter().enumerate() {
+            let Some(part) = part else {
+                arguments.push(quote!(::residuum::Given::Manufactured));
+                continue;
+            };
+            let (name, value) = (local(&format!("part_{k}")), self.frame.value(part));
+            self.code.extend(quote!(let #name = #value;));
+            arguments.push(if shape == Shape::Vector { quote!(#name[#row]) } else { quote!(#name) });
+        }
+        let (rows, call) = (if shape == Shape::Vector { quote!(__D) } else { quote!(1_usize) }, call(&arguments));
+        self.code.extend(quote!(for #row in 0..#rows { #statement = #statement.#call; }));
+    }
+
+    fn equation(&mut self, Equation { flux, source, load }: &Equation) {
+        let no_flux = Value::zero(source.shape.raised().unwrap_or(Shape::Matrix));
+        let parts = [Some(flux.as_ref().unwrap_or(&no_flux)), Some(source), load.as_ref()];
+        self.for_components(source.shape, &parts, |parts| quote!(equation(#(#parts),*)));
+    }
+
+    fn condition(&mut self, sides: &Sides, condition: &Condition, model: &Model) {
+        let sides = match sides {
+            Sides::Boundary => quote!(::residuum::Sides::Boundary),
+            Sides::Rest => quote!(::residuum::Sides::Rest),
+            Sides::Groups(tags) => {
+                let tags = tags.iter().map(tag);
+                quote!(::residuum::Sides::Groups(::std::vec![#(#tags),*]))
+            }
+        };
+        let (first, row) = (self.frame.first_component(condition.unknown), local("row"));
+        let (shape, entry) = match &condition.entry {
+            Some(index) => (Shape::Scalar, Frame::index(index)),
+            None => (model.unknowns[condition.unknown].shape, quote!(#row)),
+        };
+        let (method, mut parts) = match &condition.left {
+            Left::Value => (quote!(dirichlet), vec![]),
+            Left::FluxPlus(loss) => (quote!(natural), vec![Some(loss)]),
+            Left::Expression(left) => (quote!(constraint), vec![Some(left)]),
+        };
+        parts.push(condition.right.as_ref());
+        self.for_components(shape, &parts, |parts| quote!(#method(#sides, #first + #entry, #(#parts),*)));
+    }
+}

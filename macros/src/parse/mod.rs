@@ -1,0 +1,159 @@
+//! From tokens to clauses.
+
+mod expression;
+
+pub use expression::{Expr, Operator, Syntax, Tag};
+use proc_macro2::{Span, TokenStream};
+use syn::parse::{Parse, ParseStream};
+use syn::{Error, Ident, ItemStruct, Result, Token};
+
+/// The struct of coefficients. It is parsed apart so that it is still defined when a clause is wrong.
+pub struct Header {
+    pub item: ItemStruct,
+    pub clauses: TokenStream,
+}
+
+impl Parse for Header {
+    fn parse(input: ParseStream) -> Result<Self> {
+        let ahead = input.fork();
+        ahead.call(syn::Attribute::parse_outer)?;
+        ahead.parse::<syn::Visibility>()?;
+        if !ahead.peek(Token![struct]) {
+            return Err(ahead.error("a statement starts with `struct Name;` or `struct Name { coefficient: f64 }`"));
+        }
+        let item: ItemStruct = input.parse()?;
+        if !item.generics.params.is_empty() {
+            return Err(Error::new_spanned(&item.generics, "a statement is already generic over dimension and scalar"));
+        }
+        if let syn::Fields::Unnamed(fields) = &item.fields {
+            return Err(Error::new_spanned(fields, "coefficients need names: `struct Name { k: f64 }`"));
+        }
+        Ok(Self { item, clauses: input.parse()? })
+    }
+}
+
+pub struct Relation {
+    pub left: Expr,
+    pub equals: Span,
+    pub right: Expr,
+}
+
+pub enum Sides {
+    Boundary,
+    Rest,
+    Groups(Vec<Tag>),
+}
+
+pub enum Clause {
+    Unknown { name: Ident, is_vector: bool },
+    Parameter { name: Ident, lower: Expr, upper: Expr },
+    Let { name: Ident, value: Expr },
+    Exact { name: Ident, value: Expr },
+    Energy { keyword: Span, density: Expr },
+    Equation(Relation),
+    On { sides: Sides, relations: Vec<Relation> },
+}
+
+/// The words that start a clause.
+pub const KEYWORDS: [&str; 5] = ["unknown", "parameter", "exact", "energy", "on"];
+
+pub struct Clauses(pub Vec<Clause>);
+
+impl Parse for Clauses {
+    fn parse(input: ParseStream) -> Result<Self> {
+        let mut clauses = Vec::new();
+        while !input.is_empty() {
+            // Doc comments between clauses are for the reader alone.
+            input.call(syn::Attribute::parse_outer)?;
+            clauses.extend(clause(input)?);
+            if !input.peek(Token![;]) {
+                return Err(input.error("expected an operator or `;`"));
+            }
+            input.parse::<Token![;]>()?;
+        }
+        Ok(Self(clauses))
+    }
+}
+
+fn clause(input: ParseStream) -> Result<Vec<Clause>> {
+    if input.parse::<Option<Token![let]>>()?.is_some() {
+        return definition(input).map(|(name, value)| vec![Clause::Let { name, value }]);
+    }
+    let word = input.cursor().ident().map(|(word, _)| word);
+    let Some(keyword) = word.clone().filter(|word| KEYWORDS.iter().any(|keyword| word == keyword)) else {
+        if let Some(word) = word.filter(|_| input.peek(Ident) && (input.peek2(Ident) || input.peek2(syn::LitStr))) {
+            let hint = crate::check::suggestion(&word, KEYWORDS.into_iter().chain(["let"]));
+            return Err(Error::new(word.span(), format!("there is no clause `{word}`{hint}")));
+        }
+        return Ok(vec![Clause::Equation(input.parse()?)]);
+    };
+    input.parse::<Ident>()?;
+    match keyword.to_string().as_str() {
+        "unknown" => separated(input, unknown),
+        "parameter" => separated(input, parameter),
+        "exact" => separated(input, |input| definition(input).map(|(name, value)| Clause::Exact { name, value })),
+        "energy" => Ok(vec![Clause::Energy { keyword: keyword.span(), density: input.parse()? }]),
+        _ => {
+            let sides = input.parse()?;
+            input.parse::<Token![:]>()?;
+            Ok(vec![Clause::On { sides, relations: separated(input, Relation::parse)? }])
+        }
+    }
+}
+
+fn separated<T>(input: ParseStream, item: impl Fn(ParseStream) -> Result<T>) -> Result<Vec<T>> {
+    let mut items = vec![item(input)?];
+    while input.parse::<Option<Token![,]>>()?.is_some() {
+        items.push(item(input)?);
+    }
+    Ok(items)
+}
+
+fn definition(input: ParseStream) -> Result<(Ident, Expr)> {
+    let name = input.parse()?;
+    input.parse::<Token![=]>()?;
+    Ok((name, input.parse()?))
+}
+
+fn unknown(input: ParseStream) -> Result<Clause> {
+    let name = input.parse()?;
+    let is_vector = input.parse::<Option<Token![:]>>()?.is_some();
+    if is_vector {
+        let kind: Ident = input.parse()?;
+        if kind != "vector" {
+            return Err(Error::new(kind.span(), "an unknown is a scalar (`u`) or a vector (`u: vector`)"));
+        }
+    }
+    Ok(Clause::Unknown { name, is_vector })
+}
+
+fn parameter(input: ParseStream) -> Result<Clause> {
+    let name = input.parse()?;
+    input.parse::<Token![in]>()?;
+    let lower = input.parse()?;
+    input.parse::<Token![..]>()?;
+    Ok(Clause::Parameter { name, lower, upper: input.parse()? })
+}
+
+impl Parse for Relation {
+    fn parse(input: ParseStream) -> Result<Self> {
+        let left = input.parse()?;
+        if !input.peek(Token![=]) || input.peek(Token![==]) {
+            return Err(input.error("expected `=` and a right-hand side"));
+        }
+        Ok(Self { left, equals: input.parse::<Token![=]>()?.span, right: input.parse()? })
+    }
+}
+
+impl Parse for Sides {
+    fn parse(input: ParseStream) -> Result<Self> {
+        let Some(word) = input.parse::<Option<Ident>>()? else { return Tag::alternatives(input).map(Self::Groups) };
+        match word.to_string().as_str() {
+            "boundary" => Ok(Self::Boundary),
+            "rest" => Ok(Self::Rest),
+            _ => {
+                Err(Error::new(word.span(), format!("expected `boundary`, `rest` or a group in quotes: `\"{word}\"`")))
+            }
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! What can be wrong with a statement once its dimension and coefficients are known.
+
+/// Why a statement does not define a problem on the domain it was given.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum PdeError {
+    /// An index or coordinate beyond the dimension.
+    #[error("`{expression}` needs at least {} dimensions, but the domain has {dimension}", .axis + 1)]
+    #[non_exhaustive]
+    MissingAxis {
+        /// The expression.
+        expression: String,
+        /// The axis it uses, from zero.
+        axis: usize,
+        /// The dimension of the domain.
+        dimension: usize,
+    },
+
+    /// A vector, or a function of position, of another dimension than the domain.
+    #[error("`{name}` has dimension {found}, but the domain has dimension {dimension}")]
+    #[non_exhaustive]
+    WrongDimension {
+        /// The coefficient or expression.
+        name: String,
+        /// Its dimension.
+        found: usize,
+        /// The dimension of the domain.
+        dimension: usize,
+    },
+
+    /// A coefficient that is infinite or NaN.
+    #[error("the coefficient `{name}` is {value}")]
+    #[non_exhaustive]
+    NonFiniteCoefficient {
+        /// The coefficient.
+        name: String,
+        /// Its value.
+        value: f64,
+    },
+
+    /// A statement, written by hand, whose parts do not fit together.
+    #[error("the statement is malformed: {reason}")]
+    #[non_exhaustive]
+    Malformed {
+        /// What does not fit.
+        reason: String,
+    },
+
+    /// Two conditions for one unknown on the same part of the boundary.
+    #[error("`{unknown}` has conditions on {first} and on {second}, which overlap; `rest` means all other sides")]
+    #[non_exhaustive]
+    OverlappingConditions {
+        /// The unknown.
+        unknown: String,
+        /// The sides of one condition.
+        first: String,
+        /// The sides of the other.
+        second: String,
+    },
+
+    /// A side with no condition, in an equation that has no flux to set to zero.
+    #[error("`{unknown}` needs a condition on every side, because its equation is not in divergence form")]
+    #[non_exhaustive]
+    MissingCondition {
+        /// The unknown.
+        unknown: String,
+    },
+
+    /// A `region` without a `_` arm that leaves cells out.
+    #[error("the cell at {point:?} is in none of the regions {regions}; add a `_` arm")]
+    #[non_exhaustive]
+    UncoveredCell {
+        /// The regions that have a value.
+        regions: String,
+        /// The centroid of a cell without one.
+        point: Vec<f64>,
+    },
+}
+
+impl PdeError {
+    pub(crate) fn malformed(reason: impl Into<String>) -> Self {
+        Self::Malformed { reason: reason.into() }
+    }
+}

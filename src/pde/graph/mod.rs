@@ -1,0 +1,213 @@
+//! Expressions as data.
+//!
+//! A statement is evaluated once in [`Expr`], a scalar that records what is done to it. The solvers transform that
+//! record and compile it to a [`Program`], so none of their code is generic over the problem or the dimension, and they
+//! can see which terms are zero, constant or linear.
+
+mod expr;
+mod program;
+mod transform;
+
+use std::collections::HashMap;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub(crate) use expr::Expr;
+pub(crate) use program::{LANES, Outputs, Program};
+
+use super::Function;
+use crate::scalar::{Elementary, Real};
+
+/// An input of an expression.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) enum Leaf {
+    /// An axis of space or, after those, a parameter.
+    Coordinate(usize),
+    Normal(usize),
+    /// One in the region with this index, zero outside.
+    Inside(usize),
+    /// The quadrature weight of the point.
+    Weight,
+    /// A component of the unknowns, differentiated along the listed axes, which ascend.
+    Unknown(usize, Vec<usize>),
+    /// An output of the first of two [`Graph::stages`].
+    Stored(usize),
+}
+
+impl Leaf {
+    pub fn is_unknown(&self) -> bool {
+        matches!(self, Self::Unknown(..))
+    }
+}
+
+/// An expression apart from its graph, so that it can be stored beside it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) enum Term {
+    Constant(u64),
+    Node(usize),
+}
+
+impl Term {
+    pub const ZERO: Self = Self::Constant(0);
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+enum Op {
+    Leaf(Leaf),
+    /// A user's closure by its index, differentiated along these axes. The arguments are the position.
+    Call(usize, Vec<usize>),
+    Pure(Pure),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+enum Pure {
+    Add,
+    Sub,
+    Mul,
+    Div,
+    Neg,
+    Pow,
+    Atan2,
+    Select,
+    Apply(Elementary),
+}
+
+impl Pure {
+    #[inline(always)]
+    fn of<S: Real>(self, argument: impl Fn(usize) -> S) -> S {
+        let a = argument(0);
+        match self {
+            Self::Add => a + argument(1),
+            Self::Sub => a - argument(1),
+            Self::Mul => a * argument(1),
+            Self::Div => a / argument(1),
+            Self::Neg => -a,
+            Self::Pow => a.powf(argument(1)),
+            Self::Atan2 => a.atan2(argument(1)),
+            Self::Select => a.select(argument(1), argument(2)),
+            Self::Apply(function) => a.apply(function),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+struct Node {
+    op: Op,
+    arguments: Vec<Term>,
+}
+
+/// Nodes come after their arguments, and equal expressions are one node.
+#[derive(Default)]
+struct Arena {
+    nodes: Vec<Node>,
+    indices: HashMap<Node, usize>,
+    functions: Vec<Function>,
+}
+
+/// The store behind a set of expressions.
+pub(crate) struct Graph {
+    arena: Mutex<Arena>,
+    /// The widths of the domain, which set the steps of finite differences.
+    widths: Vec<f64>,
+}
+
+impl Graph {
+    pub fn new(widths: Vec<f64>) -> Self {
+        Self { arena: Mutex::default(), widths }
+    }
+
+    fn arena(&self) -> MutexGuard<'_, Arena> {
+        // The arena only grows, so a panic elsewhere cannot have left it inconsistent.
+        self.arena.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn node(&self, op: Op, arguments: &[Expr<'_>]) -> Expr<'_> {
+        let node = Node { op, arguments: arguments.iter().map(|argument| argument.term()).collect() };
+        let Arena { nodes, indices, .. } = &mut *self.arena();
+        let index = indices.entry(node).or_insert_with_key(|node| {
+            nodes.push(node.clone());
+            nodes.len() - 1
+        });
+        Expr::Node(self, *index)
+    }
+
+    pub fn expr(&self, term: Term) -> Expr<'_> {
+        match term {
+            Term::Constant(bits) => Expr::Constant(f64::from_bits(bits)),
+            Term::Node(index) => Expr::Node(self, index),
+        }
+    }
+
+    pub fn exprs(&self, terms: &[Term]) -> Vec<Expr<'_>> {
+        terms.iter().map(|&term| self.expr(term)).collect()
+    }
+
+    pub fn leaf(&self, leaf: Leaf) -> Expr<'_> {
+        self.node(Op::Leaf(leaf), &[])
+    }
+
+    pub fn coordinate(&self, axis: usize) -> Expr<'_> {
+        self.leaf(Leaf::Coordinate(axis))
+    }
+
+    pub fn unknown(&self, component: usize, axes: &[usize]) -> Expr<'_> {
+        self.leaf(Leaf::Unknown(component, ascending(axes, &[])))
+    }
+
+    /// A derivative of a user's closure at the current position.
+    pub fn call(&self, function: &Function, axes: &[usize]) -> Expr<'_> {
+        let index = {
+            let functions = &mut self.arena().functions;
+            functions.iter().position(|known| known.is(function)).unwrap_or_else(|| {
+                functions.push(function.clone());
+                functions.len() - 1
+            })
+        };
+        let position: Vec<_> = (0..function.dimension()).map(|axis| self.coordinate(axis)).collect();
+        self.node(Op::Call(index, ascending(axes, &[])), &position)
+    }
+
+    /// The nodes that the expressions depend on, each after its arguments, with their indices.
+    fn reachable(&self, exprs: &[Expr<'_>]) -> Vec<(usize, Node)> {
+        let arena = self.arena();
+        let mut found = std::collections::BTreeSet::new();
+        let mut pending: Vec<Term> = exprs.iter().map(|expr| expr.term()).collect();
+        while let Some(term) = pending.pop() {
+            if let Term::Node(index) = term
+                && found.insert(index)
+            {
+                pending.extend(&arena.nodes[index].arguments);
+            }
+        }
+        found.into_iter().map(|index| (index, arena.nodes[index].clone())).collect()
+    }
+
+    /// The number of operations in the expressions.
+    pub fn size(&self, exprs: &[Expr<'_>]) -> usize {
+        self.reachable(exprs).len()
+    }
+
+    /// The inputs that the expressions depend on, in ascending order.
+    pub fn leaves(&self, exprs: &[Expr<'_>]) -> Vec<Leaf> {
+        let leaf = |(_, node): (usize, Node)| if let Op::Leaf(leaf) = node.op { Some(leaf) } else { None };
+        let mut leaves: Vec<Leaf> = self.reachable(exprs).into_iter().filter_map(leaf).collect();
+        leaves.sort();
+        leaves
+    }
+
+    /// The components and derivatives of the unknowns that the expressions depend on, in ascending order.
+    pub fn unknowns(&self, exprs: &[Expr<'_>]) -> Vec<(usize, Vec<usize>)> {
+        let unknown = |leaf| if let Leaf::Unknown(component, axes) = leaf { Some((component, axes)) } else { None };
+        self.leaves(exprs).into_iter().filter_map(unknown).collect()
+    }
+
+    /// The highest derivative of an unknown in the expressions, if they depend on one.
+    pub fn order(&self, exprs: &[Expr<'_>]) -> Option<usize> {
+        self.unknowns(exprs).iter().map(|(_, axes)| axes.len()).max()
+    }
+}
+
+fn ascending(axes: &[usize], more: &[usize]) -> Vec<usize> {
+    let mut axes = [axes, more].concat();
+    axes.sort_unstable();
+    axes
+}

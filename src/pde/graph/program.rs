@@ -1,0 +1,211 @@
+//! Expressions compiled to a list of operations, each of which runs over a batch of points.
+
+use std::collections::HashMap;
+
+use super::{Expr, Graph, Leaf, Op, Pure, Term};
+use crate::pde::Function;
+
+/// The batch size at which dispatch is negligible and the registers still fit in cache.
+pub(crate) const LANES: usize = 64;
+
+#[derive(Clone)]
+enum Action {
+    Fill(f64),
+    Load(Leaf),
+    Call(Function, Vec<usize>),
+    Pure(Pure),
+}
+
+#[derive(Clone)]
+struct Instruction {
+    action: Action,
+    sources: Vec<usize>,
+    target: usize,
+}
+
+#[derive(Clone)]
+pub(crate) struct Program {
+    instructions: Vec<Instruction>,
+    outputs: Vec<usize>,
+    registers: usize,
+    widths: Vec<f64>,
+}
+
+/// The results of a run.
+#[derive(Clone, Copy)]
+pub(crate) struct Outputs<'a> {
+    values: &'a [f64],
+    registers: &'a [usize],
+    length: usize,
+}
+
+impl<'a> Outputs<'a> {
+    /// One output at every point of the batch.
+    #[inline]
+    pub fn get(&self, output: usize) -> &'a [f64] {
+        &self.values[self.registers[output] * self.length..][..self.length]
+    }
+
+    /// Writes all outputs at the first point, then at the second, and so on.
+    pub fn interleave(&self, values: &mut [f64]) {
+        for output in 0..self.registers.len() {
+            let column = values[output..].iter_mut().step_by(self.registers.len());
+            column.zip(self.get(output)).for_each(|(value, output)| *value = *output);
+        }
+    }
+}
+
+impl Graph {
+    pub fn compile(&self, outputs: &[Expr<'_>]) -> Program {
+        let nodes = self.reachable(outputs);
+        let mut last_use: HashMap<Term, usize> = HashMap::new();
+        for (index, node) in &nodes {
+            last_use.extend(node.arguments.iter().map(|&term| (term, *index)));
+        }
+        last_use.extend(outputs.iter().map(|output| (output.term(), usize::MAX)));
+
+        let mut builder = Builder::default();
+        for (index, node) in nodes {
+            let sources = node.arguments.iter().map(|&term| builder.register(term)).collect();
+            let action = match node.op {
+                Op::Leaf(leaf) => Action::Load(leaf),
+                Op::Call(function, axes) => Action::Call(self.arena().functions[function].clone(), axes),
+                Op::Pure(pure) => Action::Pure(pure),
+            };
+            builder.emit(Term::Node(index), action, sources);
+            for term in node.arguments.iter().filter(|term| last_use[term] == index) {
+                builder.free.extend(builder.live.remove(term));
+            }
+        }
+        let outputs = outputs.iter().map(|output| builder.register(output.term())).collect();
+        Program { instructions: builder.instructions, outputs, registers: builder.count, widths: self.widths.clone() }
+    }
+}
+
+#[derive(Default)]
+struct Builder {
+    instructions: Vec<Instruction>,
+    live: HashMap<Term, usize>,
+    free: Vec<usize>,
+    count: usize,
+}
+
+impl Builder {
+    fn emit(&mut self, term: Term, action: Action, sources: Vec<usize>) -> usize {
+        let target = self.free.pop().unwrap_or(self.count);
+        self.count = self.count.max(target + 1);
+        self.instructions.push(Instruction { action, sources, target });
+        self.live.insert(term, target);
+        target
+    }
+
+    fn register(&mut self, term: Term) -> usize {
+        match term {
+            Term::Constant(bits) if !self.live.contains_key(&term) => {
+                self.emit(term, Action::Fill(f64::from_bits(bits)), Vec::new())
+            }
+            _ => self.live[&term],
+        }
+    }
+}
+
+impl Program {
+    pub fn output_count(&self) -> usize {
+        self.outputs.len()
+    }
+
+    /// Runs on `length` points. `load` writes a leaf's value at each of them.
+    pub fn run<'a>(
+        &'a self,
+        length: usize,
+        scratch: &'a mut Vec<f64>,
+        load: &mut dyn FnMut(&Leaf, &mut [f64]),
+    ) -> Outputs<'a> {
+        if scratch.len() < self.registers * length {
+            scratch.resize(self.registers * length, 0.0);
+        }
+        for Instruction { action, sources, target } in &self.instructions {
+            let (before, rest) = scratch.split_at_mut(target * length);
+            let (out, after) = rest.split_at_mut(length);
+            let source = |k: usize| match sources[k].checked_sub(target + 1) {
+                Some(place) => &after[place * length..][..length],
+                None => &before[sources[k] * length..][..length],
+            };
+            match action {
+                Action::Fill(value) => out.fill(*value),
+                Action::Load(leaf) => load(leaf, out),
+                Action::Pure(Pure::Add) => combine(out, source(0), source(1), |a, b| a + b),
+                Action::Pure(Pure::Sub) => combine(out, source(0), source(1), |a, b| a - b),
+                Action::Pure(Pure::Mul) => combine(out, source(0), source(1), |a, b| a * b),
+                Action::Pure(Pure::Div) => combine(out, source(0), source(1), |a, b| a / b),
+                Action::Pure(pure) => {
+                    let columns = [0, 1, 2].map(|k| source(k.min(sources.len() - 1)));
+                    out.iter_mut().enumerate().for_each(|(point, out)| *out = pure.of(|k| columns[k][point]));
+                }
+                Action::Call(function, axes) => {
+                    let mut x = vec![0.0; sources.len()];
+                    for (point, out) in out.iter_mut().enumerate() {
+                        x.iter_mut().enumerate().for_each(|(axis, x)| *x = source(axis)[point]);
+                        *out = function.derivative(&mut x, axes, &self.widths);
+                    }
+                }
+            }
+        }
+        Outputs { values: scratch, registers: &self.outputs, length }
+    }
+}
+
+#[inline(always)]
+fn combine(out: &mut [f64], a: &[f64], b: &[f64], operation: impl Fn(f64, f64) -> f64) {
+    out.iter_mut().zip(a).zip(b).for_each(|((out, &a), &b)| *out = operation(a, b));
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::scalar::{Dual, Real};
+
+    /// A calculation in which each step combines two earlier values.
+    fn calculate<S: Real>(steps: &[(u8, usize, usize)], x: S, u: S) -> S {
+        let mut values = vec![x, u, S::constant(0.0), S::constant(1.0), S::constant(-1.0), S::constant(0.75)];
+        for &(operation, first, second) in steps {
+            let (a, b) = (values[first % values.len()], values[second % values.len()]);
+            values.push(match operation {
+                0 => a + b,
+                1 => a - b,
+                2 => (a * b).sin(),
+                3 => -a * b,
+                4 => a / (S::constant(2.0) + b.cos()),
+                5 => (x - u).select(a, b),
+                _ => a.tanh().powf(S::constant(3.0)),
+            });
+        }
+        values.into_iter().fold(S::constant(0.0), |sum, value| sum + value)
+    }
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(128))]
+        #[test]
+        fn staged_programs_agree_with_dual_numbers(
+            steps in prop::collection::vec((0..7_u8, 0..99_usize, 0..99_usize), 0..14),
+            x in -1.0..1.0_f64,
+            u in -1.0..1.0_f64,
+        ) {
+            let graph = Graph::new(vec![1.0]);
+            let expr = calculate(&steps, graph.coordinate(0), graph.unknown(0, &[]));
+            let (fixed, varying) = graph.stages(&[expr, graph.variation(&[expr], 0, &[])[0]]);
+            let (fixed, varying) = (graph.compile(&fixed), graph.compile(&varying));
+            let (mut first, mut second) = (Vec::new(), Vec::new());
+            let stored = fixed.run(1, &mut first, &mut |_, out| out.fill(x));
+            let outputs = varying.run(1, &mut second, &mut |leaf, out| {
+                out.fill(if let Leaf::Stored(place) = leaf { stored.get(*place)[0] } else { u });
+            });
+            let expected = calculate(&steps, Dual::constant(x), Dual::new(u, 1.0));
+            for (output, expected) in [expected.value, expected.derivative].into_iter().enumerate() {
+                prop_assert!((outputs.get(output)[0] - expected).abs() <= 1e-10 * (1.0 + expected.abs()));
+            }
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! A statement evaluated directly, at one point and in the caller's scalar.
+
+use std::array::from_fn;
+use std::cell::Cell;
+
+use super::point::Input;
+use super::statement::Equation;
+use super::{Given, Pde, PdeError, Point, tensor};
+use crate::scalar::{Jet, Real};
+
+/// A position with the jets of the unknowns there, for [`Pde::residual`] and its like.
+///
+/// There is no mesh behind it: a `region` takes its `_` arm, and a [`Function`](crate::Function) is differenced as in a
+/// domain of width one.
+#[derive(Clone, Debug, PartialEq)]
+pub struct State<S, const D: usize> {
+    x: [f64; D],
+    unknowns: Vec<Jet<S, D>>,
+    parameters: Vec<S>,
+}
+
+impl<S: Real, const D: usize> State<S, D> {
+    /// The state at `x`, with one jet for each component of the unknowns.
+    pub fn new(x: [f64; D], unknowns: impl Into<Vec<Jet<S, D>>>) -> Self {
+        Self { x, unknowns: unknowns.into(), parameters: Vec::new() }
+    }
+
+    /// Sets the values of the statement's parameters.
+    #[must_use]
+    pub fn with_parameters(self, values: impl Into<Vec<S>>) -> Self {
+        Self { parameters: values.into(), ..self }
+    }
+
+    fn evaluate<P: Pde + ?Sized, R>(&self, pde: &P, body: impl Fn(&Point<'_, S, D>) -> R) -> Result<R, PdeError> {
+        let (undefined, needs_region) = (S::constant(f64::NAN), Cell::new(false));
+        let lookup = |input: Input<'_>| match input {
+            Input::Coordinate(axis) => S::constant(self.x[axis]),
+            Input::Parameter(index) => self.parameters.get(index).copied().unwrap_or(undefined),
+            Input::Unknown(component, axes) => self.unknowns.get(component).map_or(undefined, |u| u.derivative(axes)),
+            Input::Function(function, axes) => S::constant(function.derivative(&mut { self.x }, axes, &[1.0; D])),
+            Input::Inside(_) | Input::Normal(_) => S::constant(0.0),
+            Input::Outside(_) => {
+                needs_region.set(true);
+                undefined
+            }
+        };
+        let statement = Point::<S, D>::evaluate(&lookup, |at| pde.statement(at))?;
+        statement.validate()?;
+        expect_count("jets of the unknowns", self.unknowns.len(), statement.layout.components())?;
+        expect_count("parameter values", self.parameters.len(), statement.parameters.len())?;
+        if needs_region.get() {
+            return Err(PdeError::UncoveredCell { regions: "of the statement".into(), point: self.x.to_vec() });
+        }
+        Point::evaluate(&lookup, body)
+    }
+
+    pub(super) fn operator<P: Pde + ?Sized>(&self, pde: &P) -> Result<Vec<S>, PdeError> {
+        self.evaluate(pde, |at| {
+            let mut operator: Vec<S> = equations(pde, at).iter().map(|equation| equation.source).collect();
+            for axis in 0..D {
+                for (operator, equation) in operator.iter_mut().zip(at.along(axis, |at| equations(pde, at))) {
+                    *operator = *operator - equation.flux[axis].derivative;
+                }
+            }
+            operator
+        })
+    }
+
+    pub(super) fn loads<P: Pde + ?Sized>(&self, pde: &P) -> Result<Vec<S>, PdeError> {
+        let load = |(component, equation): (usize, Equation<S, D>)| match equation.load {
+            Given::Value(value) => Ok(value),
+            Given::Manufactured => {
+                let unknowns = self.evaluate(pde, |at| exact_jets(pde, at))?;
+                Ok(Self { unknowns, ..self.clone() }.operator(pde)?[component])
+            }
+        };
+        self.evaluate(pde, |at| equations(pde, at))?.into_iter().enumerate().map(load).collect()
+    }
+
+    pub(super) fn weak_form<P: Pde + ?Sized>(&self, pde: &P, test: &[Jet<S, D>]) -> Result<S, PdeError> {
+        let equations = self.evaluate(pde, |at| equations(pde, at))?;
+        expect_count("jets of the test function", test.len(), equations.len())?;
+        let terms = equations.iter().zip(self.loads(pde)?).zip(test);
+        Ok(terms.fold(S::constant(0.0), |sum, ((equation, load), test)| {
+            sum + tensor::dot(equation.flux, test.gradient) + (equation.source - load) * test.value
+        }))
+    }
+}
+
+fn expect_count(what: &str, given: usize, needed: usize) -> Result<(), PdeError> {
+    if given == needed { Ok(()) } else { Err(PdeError::malformed(format!("it takes {needed} {what}, not {given}"))) }
+}
+
+/// The equations as stated, or the Euler-Lagrange equations of the energy.
+fn equations<P: Pde + ?Sized, S: Real, const D: usize>(pde: &P, at: &Point<'_, S, D>) -> Vec<Equation<S, D>> {
+    let (statement, zero) = (pde.statement(at), S::constant(0.0));
+    if statement.energy.is_none() {
+        return statement.equations;
+    }
+    let variation = |component: usize, axes: &[usize]| {
+        let seed = |input: Input<'_>| match input {
+            Input::Unknown(other, other_axes) if (other, other_axes) == (component, axes) => S::constant(1.0),
+            _ => zero,
+        };
+        at.seeded(&seed, |at| pde.statement(at).energy).map_or(zero, |energy| energy.derivative)
+    };
+    let equation = |component| Equation {
+        flux: from_fn(|axis| variation(component, &[axis])),
+        source: variation(component, &[]),
+        load: zero.into(),
+    };
+    (0..statement.layout.components()).map(equation).collect()
+}
+
+fn exact_jets<P: Pde + ?Sized, S: Real, const D: usize>(pde: &P, at: &Point<'_, S, D>) -> Vec<Jet<S, D>> {
+    let pairs: [[_; D]; D] = from_fn(|i| from_fn(|j| at.along(i, |at| at.along(j, |at| pde.statement(at).exact))));
+    let jet = |(c, &value): (usize, &S)| Jet {
+        value,
+        gradient: from_fn(|i| pairs[i][i][c].derivative.value),
+        hessian: from_fn(|i| from_fn(|j| pairs[i][j][c].derivative.derivative)),
+    };
+    pde.statement(at).exact.iter().enumerate().map(jet).collect()
+}

@@ -1,0 +1,153 @@
+//! The `Real` trait and its floating-point implementations.
+
+use std::ops::{Add, Div, Mul, Neg, Sub};
+
+/// What a scalar has to provide beyond arithmetic. Unnameable outside the crate, which seals [`Real`].
+pub trait Primitives: Sized {
+    fn of(value: f64) -> Self;
+    fn apply(self, function: Elementary) -> Self;
+    fn power(self, exponent: Self) -> Self;
+    fn angle(y: Self, x: Self) -> Self;
+    fn choose(test: Self, positive: Self, otherwise: Self) -> Self;
+}
+
+macro_rules! real {
+    ($($variant:ident $method:ident $doc:literal,)*) => {
+        /// A smooth function of one variable.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum Elementary {
+            $($variant,)*
+        }
+
+        /// A scalar that an equation can be evaluated in: `f32`, `f64` or a [`Dual`](crate::Dual) of any of them.
+        ///
+        /// It has no comparison and no conversion to `f64`, because the solvers also evaluate an equation in a scalar
+        /// that records a graph. Branch with [`select`](Self::select). The trait is sealed.
+        pub trait Real:
+            Primitives
+            + Copy
+            + Add<Output = Self>
+            + Sub<Output = Self>
+            + Mul<Output = Self>
+            + Div<Output = Self>
+            + Neg<Output = Self>
+        {
+            /// A number that depends on nothing.
+            fn constant(value: f64) -> Self {
+                Self::of(value)
+            }
+
+            /// `positive` where `self > 0` and `otherwise` elsewhere. The other one has no effect, even if it is NaN.
+            fn select(self, positive: Self, otherwise: Self) -> Self {
+                Self::choose(self, positive, otherwise)
+            }
+
+            /// `self` to the power `exponent`.
+            fn powf(self, exponent: Self) -> Self {
+                self.power(exponent)
+            }
+
+            /// The angle of the point `(x, self)`, from -π to π.
+            fn atan2(self, x: Self) -> Self {
+                Self::angle(self, x)
+            }
+
+            /// The absolute value.
+            fn abs(self) -> Self {
+                (-self).select(-self, self)
+            }
+
+            /// The smaller of the two.
+            fn min(self, other: Self) -> Self {
+                (self - other).select(other, self)
+            }
+
+            /// The larger of the two.
+            fn max(self, other: Self) -> Self {
+                (other - self).select(other, self)
+            }
+
+            $(
+                #[doc = $doc]
+                fn $method(self) -> Self {
+                    self.apply(Elementary::$variant)
+                }
+            )*
+        }
+
+        real!(@float f32, $($variant $method)*);
+        real!(@float f64, $($variant $method)*);
+    };
+    (@float $float:ty, $($variant:ident $method:ident)*) => {
+        impl Real for $float {}
+
+        impl Primitives for $float {
+            #[inline]
+            fn of(value: f64) -> Self {
+                value as Self
+            }
+
+            #[inline]
+            fn apply(self, function: Elementary) -> Self {
+                match function {
+                    $(Elementary::$variant => <$float>::$method(self),)*
+                }
+            }
+
+            #[inline]
+            fn power(self, exponent: Self) -> Self {
+                <$float>::powf(self, exponent)
+            }
+
+            #[inline]
+            fn angle(y: Self, x: Self) -> Self {
+                <$float>::atan2(y, x)
+            }
+
+            #[inline]
+            fn choose(test: Self, positive: Self, otherwise: Self) -> Self {
+                match test {
+                    _ if test.is_nan() => test,
+                    _ if test > 0.0 => positive,
+                    _ => otherwise,
+                }
+            }
+        }
+    };
+}
+
+real! {
+    Sqrt sqrt "The square root.",
+    Exp exp "The exponential.",
+    Ln ln "The natural logarithm.",
+    Sin sin "The sine.",
+    Cos cos "The cosine.",
+    Tan tan "The tangent.",
+    Asin asin "The inverse sine.",
+    Acos acos "The inverse cosine.",
+    Atan atan "The inverse tangent.",
+    Sinh sinh "The hyperbolic sine.",
+    Cosh cosh "The hyperbolic cosine.",
+    Tanh tanh "The hyperbolic tangent.",
+}
+
+impl Elementary {
+    /// The derivative at `x`, where the function has the given value.
+    pub(crate) fn slope<S: Real>(self, x: S, value: S) -> S {
+        let one = S::constant(1.0);
+        match self {
+            Self::Sqrt => S::constant(0.5) / value,
+            Self::Exp => value,
+            Self::Ln => one / x,
+            Self::Sin => x.cos(),
+            Self::Cos => -x.sin(),
+            Self::Tan => one + value * value,
+            Self::Asin => one / (one - x * x).sqrt(),
+            Self::Acos => -one / (one - x * x).sqrt(),
+            Self::Atan => one / (one + x * x),
+            Self::Sinh => x.cosh(),
+            Self::Cosh => x.sinh(),
+            Self::Tanh => one - value * value,
+        }
+    }
+}
