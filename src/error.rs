@@ -1,16 +1,18 @@
 //! The error type of the crate.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
 use std::path::PathBuf;
 
 use crate::domain::DomainError;
 use crate::io::GmshError;
+use crate::pde::PdeError;
+use crate::solve::Unfinished;
 
 /// The result of everything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What went wrong, with the value that caused it.
-#[derive(Debug, thiserror::Error)]
+#[derive(thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// An option or argument is outside its range.
@@ -23,6 +25,76 @@ pub enum Error {
         value: String,
         /// What is accepted.
         expected: String,
+    },
+
+    /// A statement does not fit its domain or its coefficients.
+    #[error(transparent)]
+    Pde(#[from] PdeError),
+
+    /// The method or option cannot be used for this problem.
+    #[error("{reason}")]
+    #[non_exhaustive]
+    Unsupported {
+        /// Why not, and what to use instead.
+        reason: String,
+    },
+
+    /// An expression is infinite or NaN somewhere.
+    #[error("{what} is {value} at {point:?}")]
+    #[non_exhaustive]
+    NotFinite {
+        /// The equation, condition or field.
+        what: String,
+        /// Its value.
+        value: f64,
+        /// The position, followed by the values of any parameters.
+        point: Vec<f64>,
+    },
+
+    /// An unknown is determined only up to a constant, and its sources and fluxes do not balance.
+    #[error(
+        "there is no solution: nothing fixes the level of `{unknown}`, so the sources and boundary fluxes of its \
+         equation must cancel, but they sum to {defect:.6e} (and their absolute values to {size:.6e})"
+    )]
+    #[non_exhaustive]
+    Incompatible {
+        /// The unknown.
+        unknown: String,
+        /// The net source.
+        defect: f64,
+        /// The sum of the absolute sources.
+        size: f64,
+    },
+
+    /// A discrete system has no unique solution.
+    #[error(
+        "the matrix of {unknowns} unknowns is singular; look for a missing condition, a coefficient of zero, a part of \
+         the mesh that nothing holds, or an unstable pair of degrees"
+    )]
+    #[non_exhaustive]
+    Singular {
+        /// The size of the matrix.
+        unknowns: usize,
+    },
+
+    /// Something would not fit in memory, or in 32-bit indices.
+    #[error("{what} is too large")]
+    #[non_exhaustive]
+    TooLarge {
+        /// What, and its size.
+        what: String,
+    },
+
+    /// A solve failed on its way. This holds its history and what it had reached.
+    #[error("{0}")]
+    Unfinished(Box<Unfinished>),
+
+    /// A field was evaluated where it is not defined.
+    #[error("the point {point:?} is outside the domain")]
+    #[non_exhaustive]
+    OutsideDomain {
+        /// The point.
+        point: Vec<f64>,
     },
 
     /// A mesh or shape is invalid, or lacks what was asked of it.
@@ -50,7 +122,30 @@ pub enum Error {
     },
 }
 
+/// The message, since that is what `main` shows when it returns an error.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Display::fmt(self, f)
+    }
+}
+
 impl Error {
+    pub(crate) fn unsupported(reason: impl Into<String>) -> Self {
+        Self::Unsupported { reason: reason.into() }
+    }
+
+    pub(crate) fn not_finite(what: String, value: f64, point: &[f64]) -> Self {
+        Self::NotFinite { what, value, point: point.to_vec() }
+    }
+
+    pub(crate) fn require_positive(name: &str, value: f64) -> Result<f64> {
+        if value > 0.0 && value.is_finite() {
+            Ok(value)
+        } else {
+            Err(Self::invalid(name, value, "positive and finite"))
+        }
+    }
+
     pub(crate) fn invalid(name: impl Display, value: impl Display, expected: impl Display) -> Self {
         Self::InvalidArgument { name: name.to_string(), value: value.to_string(), expected: expected.to_string() }
     }

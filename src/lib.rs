@@ -1,12 +1,64 @@
-//! State a PDE once; solve it with a neural network, finite elements or both.
+#![doc = include_str!("../README.md")]
 
-mod error;
+// The code that `pde!` generates names this crate, in its own tests too.
+extern crate self as residuum;
+
+// Each module uses only those above it.
+mod tag;
+
+mod scalar;
+
+mod pde;
 
 mod domain;
-mod io;
+
+mod posed;
+
+mod field;
+
+mod fem;
+
 mod network;
+
+mod optimize;
+
+mod loss;
+
+mod estimate;
+
+mod io;
+
+mod solve;
+
+mod error;
+#[cfg(test)]
+mod testing;
 
 pub use domain::exports::*;
 pub use error::{Error, Result};
+pub use estimate::exports::*;
+pub use field::{Field, Norms};
 pub use io::exports::*;
+pub use loss::{DgVariant, Dirichlet, ResidualNorm};
 pub use network::exports::*;
+pub use optimize::{Adam, Bfgs, GaussNewton, Lbfgs, Optimizer, Schedule};
+#[doc(hidden)]
+pub use pde::tensor as __tensor;
+pub use pde::{Energy, Function, Given, Pde, PdeError, Point, Sides, State, Statement, Vector, WeakForm};
+#[doc = include_str!("../docs/pde.md")]
+pub use residuum_macros::pde;
+pub use scalar::{Dual, Jet, Real};
+pub use solve::{
+    DeepRitz, Fem, Ivpinn, Method, Pinn, PinnDg, Pose, Problem, Progress, Record, Report, Solution, Stop, Unfinished,
+    Vpinn,
+};
+pub use tag::Tag;
+
+/// What most programs need: `use residuum::prelude::*;`.
+pub mod prelude {
+    pub use crate::{
+        Activation, Adam, AnyMesh, Ball, Bfgs, Chart, Cuboid, DeepRitz, DgVariant, Dirichlet, Fem, Field, Function,
+        GaussNewton, Ivpinn, Lbfgs, Mesh, Network, Pinn, PinnDg, Points, Pose, Precision, ResidualNorm, Schedule,
+        Solution, Vector, Vpinn, pde,
+    };
+}

@@ -71,6 +71,12 @@ impl Geometry {
         }
     }
 
+    /// The sides of the bounding box.
+    pub(crate) fn widths(&self) -> Vec<f64> {
+        let (lower, upper) = self.bounds();
+        upper.iter().zip(lower).map(|(upper, lower)| upper - lower).collect()
+    }
+
     pub(crate) fn measure(&self) -> f64 {
         match self {
             Self::Mesh(mesh) => mesh.measure(),

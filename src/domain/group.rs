@@ -4,45 +4,7 @@ use std::fmt;
 
 use super::simplex::measure_in_space;
 use super::{DomainError, Triangulation};
-use crate::Result;
-
-/// How a group is referred to: by name or by number.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Tag {
-    /// The name of a group.
-    Name(String),
-    /// The number of a group.
-    Number(i64),
-}
-
-impl From<&str> for Tag {
-    fn from(name: &str) -> Self {
-        Self::Name(name.into())
-    }
-}
-
-impl From<String> for Tag {
-    fn from(name: String) -> Self {
-        Self::Name(name)
-    }
-}
-
-impl From<i32> for Tag {
-    fn from(number: i32) -> Self {
-        Self::Number(number.into())
-    }
-}
-
-/// A name is shown in quotes, a number without.
-impl fmt::Display for Tag {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Name(name) => write!(formatter, "{name:?}"),
-            Self::Number(number) => write!(formatter, "{number}"),
-        }
-    }
-}
+use crate::{Result, Tag};
 
 /// The name, the number or both of a group.
 #[derive(Clone, Debug)]

@@ -11,6 +11,7 @@ mod quadrature;
 mod sampling;
 mod shape;
 pub(crate) mod simplex;
+mod sites;
 mod subdivide;
 #[cfg(test)]
 mod tests;
@@ -27,10 +28,12 @@ pub(crate) use simplex::Simplex;
 pub(crate) use topology::{Facet, Side};
 pub(crate) use triangulation::{Triangulation, bounding_box, drop_unused_vertices, is_valid_point};
 
+pub(crate) use crate::Tag;
+
 pub(crate) mod exports {
     pub use super::error::DomainError;
     pub use super::geometry::Domain;
-    pub use super::group::{Group, Tag};
+    pub use super::group::Group;
     pub use super::mesh::{AnyMesh, Mesh};
     pub use super::sampling::Points;
     pub use super::shape::{Ball, Cuboid};

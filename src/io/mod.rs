@@ -1,5 +1,6 @@
 //! Files: meshes in, results and pictures out.
 
+mod field;
 mod gmsh;
 pub(crate) mod output;
 

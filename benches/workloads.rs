@@ -1,0 +1,102 @@
+//! The speed workloads. Each prints its figure alone on the last line.
+//!
+//! Usage: `cargo bench --bench workloads -- {pinn,nodal,accuracy,fem} [f32|f64]`
+
+use std::error::Error;
+use std::ops::ControlFlow;
+use std::time::Instant;
+
+use residuum::Report;
+use residuum::prelude::*;
+
+pde! {
+    struct Sine { waves: f64 }
+    unknown u;
+    exact u = sin(waves * pi * x) * sin(waves * pi * y);
+    -lap(u) = manufactured;
+    on boundary: u = 0;
+}
+
+type Figure = Result<f64, Box<dyn Error>>;
+
+fn main() -> Result<(), Box<dyn Error>> {
+    // Cargo adds `--bench`.
+    let arguments: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with("--")).collect();
+    let precision = match arguments.get(1).map(String::as_str) {
+        Some("f32") => Precision::F32,
+        Some("f64") | None => Precision::F64,
+        Some(other) => return Err(format!("the precision is `{other}`, but must be f32 or f64").into()),
+    };
+    let all = ["pinn", "nodal", "accuracy", "fem"].map(String::from);
+    for name in arguments.get(..1).unwrap_or(&all) {
+        let figure = match name.as_str() {
+            "pinn" => pinn(precision),
+            "nodal" => nodal(precision),
+            "accuracy" => accuracy(),
+            "fem" => fem(),
+            _ => Err(format!("there is no workload `{name}`; there are {}", all.join(", ")).into()),
+        };
+        println!("{:.2}", figure?);
+    }
+    Ok(())
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// In milliseconds, without the first quarter of the steps.
+fn median_step(report: &Report) -> f64 {
+    let warm = &report.history()[report.iterations() / 4..];
+    1e3 * median(warm.windows(2).map(|pair| pair[1].seconds - pair[0].seconds).collect())
+}
+
+fn pinn(precision: Precision) -> Figure {
+    println!("pinn: milliseconds per Adam step, tanh 2-64-64-64-1, 4096 points, {precision:?}");
+    let method = Pinn::default().network(Network::mlp([64; 3])).points(Points::random(4096)).optimizer(Adam::new(160));
+    Ok(median_step(Sine { waves: 1.0 }.on(&Cuboid::<2>::unit())?.solve(method.precision(precision).quiet())?.report()))
+}
+
+fn nodal(precision: Precision) -> Figure {
+    println!("nodal: milliseconds per Adam step of PINN-DG, grid 80, degree 2, two blocks of 64, {precision:?}");
+    let method = PinnDg::degree(2).alpha(60.0).network(Network::residual_activated(64, 2)).optimizer(Adam::new(60));
+    Ok(median_step(
+        Sine { waves: 4.0 }.on(&Mesh::<2>::unit_cube(80)?)?.solve(method.precision(precision).quiet())?.report(),
+    ))
+}
+
+/// The time to check the error is left out, as it is for the peers.
+fn accuracy() -> Figure {
+    println!("accuracy: median seconds over 5 seeds to a relative L2 error of 1e-8, tanh 2-20-20-1, 1600 points");
+    let problem = Sine { waves: 1.0 }.on(&Cuboid::<2>::unit())?;
+    let exact = problem.exact()?;
+    let target = 1e-8 * exact.norms()?.l2;
+    let mut times = Vec::new();
+    for seed in 0..5 {
+        let method = Pinn::default().network(Network::mlp([20, 20])).points(Points::gauss(1600)).seed(seed).quiet();
+        let mut seconds = f64::INFINITY;
+        let solution = problem.solve_with(method.optimizer(GaussNewton::new(1000)), |progress| {
+            let is_accurate =
+                || progress.field().and_then(|field| field.distance(&exact)).is_ok_and(|error| error.l2 <= target);
+            if progress.record().iteration % 10 != 0 || !is_accurate() {
+                return ControlFlow::Continue(());
+            }
+            seconds = progress.record().seconds;
+            ControlFlow::Break(())
+        })?;
+        println!("seed {seed}: {seconds:.2} s, {} iterations", solution.report().iterations());
+        times.push(seconds);
+    }
+    Ok(median(times))
+}
+
+fn fem() -> Figure {
+    println!("fem: seconds for the space, assembly and solve, degree 2, grid 500");
+    let mesh = Mesh::<2>::unit_cube(500)?;
+    let start = Instant::now();
+    let solution = Sine { waves: 1.0 }.on(&mesh)?.solve(Fem::degree(2))?;
+    let (seconds, error) = (start.elapsed().as_secs_f64(), solution.report().error()?.l2);
+    println!("{} unknowns, L2 error {error:.2e}", solution.report().unknowns());
+    if error < 3e-9 { Ok(seconds) } else { Err("the L2 error is not under 3e-9".into()) }
+}

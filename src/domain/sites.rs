@@ -1,0 +1,87 @@
+//! Points at given places in the cells of a mesh.
+
+use super::{Rule, Samples, Side, Triangulation};
+
+impl Samples {
+    /// Points of weight one that belong to no cell.
+    pub(crate) fn loose(dimension: usize, coordinates: Vec<f64>) -> Self {
+        Self { dimension, weights: vec![1.0; coordinates.len() / dimension], coordinates, ..Self::default() }
+    }
+
+    pub(crate) fn point(&self, index: usize) -> &[f64] {
+        &self.coordinates[index * self.dimension..][..self.dimension]
+    }
+
+    /// The same points with further coordinates. The normals keep the dimension of space.
+    pub(crate) fn extended(self, further: &[f64]) -> Self {
+        if further.is_empty() {
+            return self;
+        }
+        let coordinates =
+            self.coordinates.chunks(self.dimension).flat_map(|x| x.iter().chain(further)).copied().collect();
+        Self { dimension: self.dimension + further.len(), coordinates, ..self }
+    }
+
+    /// Removes the points and keeps the storage.
+    pub(crate) fn reset(&mut self, dimension: usize) {
+        self.dimension = dimension;
+        self.cells.clear();
+        [&mut self.coordinates, &mut self.weights, &mut self.normals].into_iter().for_each(Vec::clear);
+    }
+
+    /// Appends a rule's points in one cell.
+    pub(crate) fn push_cell(&mut self, mesh: &Triangulation, cell: usize, rule: &Rule) {
+        let simplex = mesh.simplex(cell);
+        self.push_points(cell, rule, simplex.measure, |barycentric| simplex.point(barycentric));
+    }
+
+    /// Appends the points of a rule that has been lifted to this side of a facet, with the normal out of that side.
+    pub(crate) fn push_side(&mut self, mesh: &Triangulation, side: Side, rule: &Rule) {
+        let (simplex, local) = (mesh.simplex(side.cell as usize), side.local as usize);
+        self.push_points(side.cell as usize, rule, simplex.facet_measure(local), |barycentric| {
+            simplex.point(barycentric)
+        });
+        let normal = simplex.normal(local);
+        rule.points.iter().for_each(|_| self.normals.extend(&normal[..self.dimension]));
+    }
+
+    fn push_points(&mut self, cell: usize, rule: &Rule, measure: f64, place: impl Fn(&[f64; 4]) -> [f64; 3]) {
+        for (barycentric, weight) in rule.points.iter().zip(&rule.weights) {
+            self.coordinates.extend(&place(barycentric)[..self.dimension]);
+            self.weights.push(weight * measure);
+            self.cells.push(cell as u32);
+        }
+    }
+}
+
+impl Triangulation {
+    pub(crate) fn cell_centre(&self, cell: usize) -> Vec<f64> {
+        self.centroid(self.cell(cell))[..self.dimension()].to_vec()
+    }
+
+    /// A rule's points in each of the cells.
+    pub(crate) fn cell_points(&self, cells: impl IntoIterator<Item = usize>, rule: &Rule) -> Samples {
+        let mut samples = Samples { dimension: self.dimension(), ..Samples::default() };
+        cells.into_iter().for_each(|cell| samples.push_cell(self, cell, rule));
+        samples
+    }
+
+    /// The points of a rule for facets on each of the sides. The two sides of a facet get the same points.
+    pub(crate) fn side_points(&self, sides: impl IntoIterator<Item = Side>, rule: &Rule) -> Samples {
+        let lifted: Vec<Rule> = (0..=self.dimension()).map(|local| rule.on_facet(local)).collect();
+        let mut samples = Samples { dimension: self.dimension(), ..Samples::default() };
+        sides.into_iter().for_each(|side| samples.push_side(self, side, &lifted[side.local as usize]));
+        samples
+    }
+
+    /// The vertices, each with one of its cells.
+    pub(crate) fn vertex_points(&self) -> Samples {
+        let dimension = self.dimension();
+        let coordinates = (0..self.vertex_count()).flat_map(|v| self.vertex(v).into_iter().take(dimension)).collect();
+        let mut cells = vec![0; self.vertex_count()];
+        for cell in 0..self.cell_count() {
+            self.cell(cell).iter().for_each(|&vertex| cells[vertex as usize] = cell as u32);
+        }
+        Samples { cells, ..Samples::loose(dimension, coordinates) }
+    }
+}

@@ -1,0 +1,149 @@
+//! Vectors and matrices of weak forms, summed from cells and facets in a fixed order.
+
+use std::sync::{Arc, OnceLock};
+
+use rayon::prelude::*;
+use residuum_algebra::{Pattern, Sparse};
+
+use super::Spaces;
+use super::integrate::{Compiled, Contribution, Workspace};
+use crate::field::Source;
+use crate::pde::Law;
+use crate::pde::graph::{Expr, Term};
+use crate::posed::Posed;
+use crate::{Error, Result};
+
+/// The matrix entries of one round are held until they are summed, so this many points bound the memory.
+const POINTS_PER_ROUND: usize = 1 << 16;
+const POINTS_PER_BATCH: usize = 192;
+
+/// Where an integral runs, in the mesh of the test functions.
+#[derive(Clone)]
+pub(crate) enum Support {
+    Cells,
+    Facets(Vec<u32>),
+}
+
+/// `∫ Σ (s v + F·∇v)` over the components of a test function `v`.
+#[derive(Clone)]
+pub(crate) struct Integral {
+    pub support: Support,
+    /// `s` and then `F`, for each component. They may use the values and gradients of the trial function.
+    pub terms: Vec<Term>,
+    /// What an error calls it.
+    pub name: String,
+}
+
+impl Integral {
+    pub fn new(name: impl Into<String>, support: Support, terms: &[Expr<'_>]) -> Self {
+        Self { support, terms: terms.iter().map(|term| term.term()).collect(), name: name.into() }
+    }
+
+    /// The weak form of a problem, whose mesh has to be that of the test functions.
+    pub fn of_problem(posed: &Posed) -> Result<Vec<Self>> {
+        posed.form.require_weak_form()?;
+        let cells = Self::new("the equation", Support::Cells, &posed.form.weak_terms());
+        let facets = posed.conditions.iter().filter_map(|condition| {
+            let Law::Natural(flux) = condition.law else { return None };
+            let mut terms = vec![Expr::ZERO; cells.terms.len()];
+            terms[condition.component * (1 + posed.dimension())] = -posed.graph().expr(flux);
+            (flux != Term::ZERO)
+                .then(|| Self::new(posed.describe(condition), Support::Facets(condition.patches.clone()), &terms))
+        });
+        Ok([cells.clone()].into_iter().chain(facets).collect())
+    }
+}
+
+/// Evaluates a sum of integrals against every test function, and its derivative with respect to the trial function.
+pub(crate) struct Assembler {
+    pub posed: Arc<Posed>,
+    pub test: Spaces,
+    pub trial: Spaces,
+    /// If the trial functions are on a coarser mesh: the cell of that mesh around each test cell.
+    pub parents: Option<Vec<u32>>,
+    /// A known function. In the integrals, its components are numbered after those of the trial function.
+    pub given: Option<Arc<dyn Source>>,
+    /// The values of the problem's parameters.
+    pub parameters: Vec<f64>,
+    integrals: Vec<Compiled>,
+    pattern: OnceLock<Option<Arc<Pattern>>>,
+}
+
+impl Assembler {
+    /// `order` is the polynomial degree that the quadrature integrates exactly.
+    pub fn new(posed: Arc<Posed>, test: Spaces, trial: Spaces, integrals: &[Integral], order: usize) -> Result<Self> {
+        let compile = |integral| Compiled::new(&posed, integral, &test, &trial, order);
+        let integrals = integrals.iter().map(compile).collect::<Result<_>>()?;
+        let pattern = OnceLock::new();
+        Ok(Self { posed, test, trial, parents: None, given: None, parameters: Vec::new(), integrals, pattern })
+    }
+
+    pub(super) fn trial_cell(&self, cell: usize) -> usize {
+        self.parents.as_ref().map_or(cell, |parents| parents[cell] as usize)
+    }
+
+    /// The integrals at the trial function with these nodal values.
+    pub fn vector(&self, trial: &[f64]) -> Result<Vec<f64>> {
+        self.assemble(trial, None)
+    }
+
+    /// The same, with their exact Jacobian.
+    pub fn system(&self, trial: &[f64]) -> Result<(Vec<f64>, Sparse)> {
+        let pattern = self.pattern.get_or_init(|| self.find_pattern().map(Arc::new)).clone();
+        let too_large = || Error::TooLarge { what: format!("the matrix of {} unknowns", self.trial.len()) };
+        let mut matrix = Sparse::zeros(pattern.ok_or_else(too_large)?);
+        Ok((self.assemble(trial, Some(&mut matrix))?, matrix))
+    }
+
+    fn assemble(&self, trial: &[f64], mut matrix: Option<&mut Sparse>) -> Result<Vec<f64>> {
+        let mut vector = vec![0.0; self.test.len()];
+        let pattern = matrix.as_ref().map(|matrix| matrix.pattern().clone());
+        for integral in &self.integrals {
+            let count = match &integral.support {
+                Support::Cells => self.test.mesh().cell_count(),
+                Support::Facets(facets) => facets.len(),
+            };
+            let batch = POINTS_PER_BATCH.div_ceil(integral.points());
+            let starts: Vec<usize> = (0..count).step_by(batch).collect();
+            for round in starts.chunks(POINTS_PER_ROUND / POINTS_PER_BATCH) {
+                let integrate = |workspace: &mut Workspace, &start: &usize| {
+                    integral.integrate(self, start..count.min(start + batch), trial, pattern.as_deref(), workspace)
+                };
+                let parts: Vec<Result<Contribution>> =
+                    round.par_iter().map_init(Workspace::default, integrate).collect();
+                for part in parts {
+                    let part = part?;
+                    part.vector.iter().for_each(|&(row, value)| vector[row as usize] += value);
+                    if let Some(matrix) = &mut matrix {
+                        part.matrix.iter().for_each(|&(position, value)| matrix.values[position as usize] += value);
+                    }
+                }
+            }
+        }
+        Ok(vector)
+    }
+
+    /// Entries for each pair of components that an integral couples, and for each component with itself.
+    fn find_pattern(&self) -> Option<Pattern> {
+        let couples =
+            |test: usize, trial: usize| test == trial || self.integrals.iter().any(|i| i.couples(test, trial));
+        let coupled: Vec<Vec<usize>> = (0..self.test.components())
+            .map(|test| {
+                (0..self.trial.components()).filter(|&trial| couples(test, trial) || couples(trial, test)).collect()
+            })
+            .collect();
+        let around: Vec<Pattern> = self.test.distinct.iter().map(|space| cells_around_nodes(space)).collect();
+        Pattern::from_rows(self.test.len(), self.trial.len(), |row, columns| {
+            let test = (0..self.test.components()).take_while(|&c| self.test.span(c).end <= row).count();
+            for &cell in around[self.test.kinds[test]].row(row - self.test.span(test).start) {
+                for &trial in &coupled[test] {
+                    columns.extend(self.trial.cell(trial, self.trial_cell(cell as usize)).map(|column| column as u32));
+                }
+            }
+        })
+    }
+}
+
+fn cells_around_nodes(space: &super::Space) -> Pattern {
+    Pattern::transpose_of(space.mesh.cell_count(), space.len(), |cell| space.cell(cell))
+}

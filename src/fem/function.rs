@@ -1,0 +1,95 @@
+//! Finite element functions.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::{Basis, Spaces};
+use crate::Result;
+use crate::domain::{Samples, Triangulation};
+use crate::field::{Probe, Source};
+use crate::posed::Jets;
+
+/// The piecewise polynomials with the given values at the nodes.
+pub(crate) struct Interpolant {
+    pub spaces: Spaces,
+    pub values: Vec<f64>,
+}
+
+impl Spaces {
+    /// The values of a field at the nodes.
+    pub fn interpolate(&self, source: &dyn Source) -> Result<Vec<f64>> {
+        let at_nodes = |space: &Arc<super::Space>| source.jets(Probe::on(&space.mesh, &space.nodes()), 0);
+        let jets = self.distinct.iter().map(at_nodes).collect::<Result<Vec<_>>>()?;
+        let mut values = vec![0.0; self.len()];
+        for (component, &kind) in self.kinds.iter().enumerate() {
+            jets[kind].load(0, component, &[], &mut values[self.span(component)]);
+        }
+        Ok(values)
+    }
+
+    /// Calls `visit` with a point, a place in `wanted`, an unknown, and that derivative of its basis function there.
+    /// `wanted` lists components with the axes of a derivative. The points' cells are of this mesh.
+    pub fn visit_basis(
+        &self,
+        samples: &Samples,
+        wanted: &[(usize, Vec<usize>)],
+        mut visit: impl FnMut(usize, usize, usize, f64),
+    ) {
+        let (mesh, order) = (self.mesh(), wanted.iter().map(|(_, axes)| axes.len()).max().unwrap_or(0));
+        let (layout, mut bases) = (Jets::zeros(mesh.dimension(), order, 1, 0), BasesAtPoint::default());
+        for (point, &cell) in samples.cells.iter().enumerate() {
+            bases.move_to(self, cell as usize, samples.point(point), order);
+            for (place, (component, axes)) in wanted.iter().enumerate() {
+                let values = bases.mapped[self.kinds[*component]].row(layout.offset(0, axes), 0);
+                self.cell(*component, cell as usize)
+                    .zip(values)
+                    .for_each(|(unknown, &value)| visit(point, place, unknown, value));
+            }
+        }
+    }
+}
+
+/// The basis of each distinct space at one point.
+#[derive(Default)]
+struct BasesAtPoint {
+    reference: Basis,
+    mapped: Vec<Basis>,
+}
+
+impl BasesAtPoint {
+    fn move_to(&mut self, spaces: &Spaces, cell: usize, point: &[f64], order: usize) {
+        let (simplex, dimension) = (spaces.mesh().simplex(cell), spaces.mesh().dimension());
+        self.mapped.resize_with(spaces.distinct.len(), Basis::default);
+        for (basis, space) in self.mapped.iter_mut().zip(&spaces.distinct) {
+            space.element.tabulate_into(&[simplex.barycentric(&point[..dimension])], order, &mut self.reference);
+            basis.map(&self.reference, dimension, &simplex);
+        }
+    }
+}
+
+impl Source for Interpolant {
+    fn jets(&self, at: Probe<'_>, order: usize) -> Result<Jets> {
+        let (spaces, mesh) = (&self.spaces, self.spaces.mesh());
+        let cells = at.cells_in(mesh)?;
+        let mut jets = Jets::zeros(mesh.dimension(), order, spaces.components(), cells.len());
+        let (stride, width) = (jets.stride(), jets.width());
+        let points = jets.values.par_chunks_mut(stride).enumerate().with_min_len(256);
+        points.for_each_init(BasesAtPoint::default, |bases, (point, jets)| {
+            let cell = cells[point] as usize;
+            bases.move_to(spaces, cell, at.samples.point(point), order);
+            for (component, jet) in jets.chunks_mut(width).enumerate() {
+                let basis = &bases.mapped[spaces.kinds[component]];
+                for (derivative, out) in jet.iter_mut().enumerate() {
+                    let terms = basis.row(derivative, 0).iter().zip(spaces.cell(component, cell));
+                    *out = terms.map(|(basis, unknown)| basis * self.values[unknown]).sum();
+                }
+            }
+        });
+        Ok(jets)
+    }
+
+    fn pieces(&self) -> Option<(&Arc<Triangulation>, usize)> {
+        Some((self.spaces.mesh(), self.spaces.highest_degree()))
+    }
+}

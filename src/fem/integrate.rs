@@ -1,0 +1,265 @@
+//! The integrals over a batch of cells or facets.
+
+use std::ops::Range;
+
+use residuum_algebra::{Pattern, add_scaled, dot};
+
+use super::{Assembler, Basis, Integral, Spaces, Support};
+use crate::domain::{Rule, Samples};
+use crate::field::Probe;
+use crate::pde::graph::{Expr, Leaf, Outputs, Program};
+use crate::posed::Posed;
+use crate::{Error, Result};
+
+/// An output of a program that multiplies one derivative of a test function, and maybe one of a trial function.
+#[derive(Clone, Copy)]
+struct Coefficient {
+    output: usize,
+    test_derivative: usize,
+    trial_derivative: usize,
+}
+
+/// The coefficients that couple one component of the test function to one of the trial function.
+struct Coupling {
+    test: usize,
+    trial: usize,
+    coefficients: Vec<Coefficient>,
+}
+
+/// A rule on the cell or on one of its facets, with the reference basis of each distinct space.
+struct Placement {
+    rule: Rule,
+    test: Vec<Basis>,
+    trial: Vec<Basis>,
+}
+
+pub(super) struct Compiled {
+    pub support: Support,
+    name: String,
+    /// The terms; and the terms followed by their derivatives.
+    programs: [Program; 2],
+    /// The terms that are not zero, for each component of the test function.
+    loads: Vec<Vec<Coefficient>>,
+    couplings: Vec<Coupling>,
+    given_order: Option<usize>,
+    /// One for cells; one for each facet of a cell otherwise.
+    placements: Vec<Placement>,
+}
+
+#[derive(Default)]
+pub(super) struct Contribution {
+    pub vector: Vec<(u32, f64)>,
+    /// With positions in the pattern.
+    pub matrix: Vec<(u32, f64)>,
+}
+
+/// The bases of one cell, for each distinct space.
+#[derive(Default)]
+struct Local {
+    cell: usize,
+    test: Vec<Basis>,
+    trial: Vec<Basis>,
+}
+
+#[derive(Default)]
+pub(super) struct Workspace {
+    samples: Samples,
+    locals: Vec<Local>,
+    registers: Vec<f64>,
+    sums: Vec<f64>,
+    row: Vec<f64>,
+}
+
+fn derivative_index(axes: &[usize]) -> usize {
+    axes.first().map_or(0, |axis| 1 + axis)
+}
+
+impl Compiled {
+    pub fn new(posed: &Posed, integral: &Integral, test: &Spaces, trial: &Spaces, order: usize) -> Result<Self> {
+        let (graph, dimension) = (posed.graph(), posed.dimension());
+        let terms = graph.exprs(&integral.terms);
+        let (own, given): (Vec<_>, Vec<_>) =
+            graph.unknowns(&terms).into_iter().partition(|(c, _)| *c < trial.components());
+        let mut outputs = Vec::new();
+        let mut coefficients = |terms: &[Expr<'_>], trial_derivative: usize| -> Vec<Coefficient> {
+            let present = terms.iter().enumerate().filter(|(_, term)| !term.is_zero());
+            let record = |(test_derivative, term): (usize, &Expr<'_>)| {
+                outputs.push(graph.expr(term.term()) * graph.leaf(Leaf::Weight));
+                Coefficient { output: outputs.len() - 1, test_derivative, trial_derivative }
+            };
+            present.map(record).collect()
+        };
+        let loads: Vec<_> = terms.chunks(1 + dimension).map(|terms| coefficients(terms, 0)).collect();
+        let mut couplings = Vec::new();
+        for (test, terms) in terms.chunks(1 + dimension).enumerate() {
+            for leaves in own.chunk_by(|a, b| a.0 == b.0) {
+                let slopes = |(trial, axes): &(usize, Vec<usize>)| {
+                    coefficients(&graph.variation(terms, *trial, axes), derivative_index(axes))
+                };
+                let mut coefficients: Vec<_> = leaves.iter().flat_map(slopes).collect();
+                coefficients.sort_by_key(|coefficient| coefficient.test_derivative);
+                couplings.extend((!coefficients.is_empty()).then_some(Coupling {
+                    test,
+                    trial: leaves[0].0,
+                    coefficients,
+                }));
+            }
+        }
+        let rules = match integral.support {
+            Support::Cells => vec![Rule::simplex(dimension, order)?],
+            Support::Facets(_) => {
+                let rule = Rule::simplex(dimension - 1, order)?;
+                (0..=dimension).map(|local| rule.on_facet(local)).collect()
+            }
+        };
+        let place = |rule: Rule| {
+            let bases = |spaces: &Spaces| spaces.distinct.iter().map(|s| s.element.tabulate(&rule.points, 1)).collect();
+            Placement { test: bases(test), trial: bases(trial), rule }
+        };
+        Ok(Self {
+            support: integral.support.clone(),
+            name: integral.name.clone(),
+            programs: [graph.compile(&outputs[..loads.iter().map(Vec::len).sum()]), graph.compile(&outputs)],
+            loads,
+            couplings,
+            given_order: given.iter().map(|(_, axes)| axes.len()).max(),
+            placements: rules.into_iter().map(place).collect(),
+        })
+    }
+
+    /// The points in each cell or facet.
+    pub fn points(&self) -> usize {
+        self.placements[0].rule.weights.len()
+    }
+
+    pub fn couples(&self, test: usize, trial: usize) -> bool {
+        self.couplings.iter().any(|coupling| (coupling.test, coupling.trial) == (test, trial))
+    }
+
+    /// Fills the workspace with the points and bases of the items, which are cells or places in the list of facets.
+    fn prepare(&self, assembler: &Assembler, items: Range<usize>, workspace: &mut Workspace) {
+        let (mesh, Workspace { samples, locals, .. }) = (assembler.test.mesh(), workspace);
+        let dimension = mesh.dimension();
+        samples.reset(dimension);
+        locals.resize_with(items.len(), Local::default);
+        for (item, local) in items.zip(locals) {
+            let (cell, placement) = match &self.support {
+                Support::Cells => {
+                    samples.push_cell(mesh, item, &self.placements[0].rule);
+                    (item, &self.placements[0])
+                }
+                Support::Facets(facets) => {
+                    let side = mesh.facets()[facets[item] as usize].inner;
+                    samples.push_side(mesh, side, &self.placements[side.local as usize].rule);
+                    (side.cell as usize, &self.placements[side.local as usize])
+                }
+            };
+            let map = |bases: &mut Vec<Basis>, references: &[Basis], simplex| {
+                bases.resize_with(references.len(), Basis::default);
+                bases
+                    .iter_mut()
+                    .zip(references)
+                    .for_each(|(basis, reference)| basis.map(reference, dimension, simplex));
+            };
+            let (simplex, parent) = (mesh.simplex(cell), assembler.trial.mesh().simplex(assembler.trial_cell(cell)));
+            local.cell = cell;
+            map(&mut local.test, &placement.test, &simplex);
+            if assembler.parents.is_none() {
+                map(&mut local.trial, &placement.trial, &simplex);
+            } else {
+                let inside = |point| parent.barycentric(&simplex.point(point)[..dimension]);
+                let points: Vec<_> = placement.rule.points.iter().map(inside).collect();
+                let references: Vec<_> =
+                    assembler.trial.distinct.iter().map(|s| s.element.tabulate(&points, 1)).collect();
+                map(&mut local.trial, &references, &parent);
+            }
+        }
+        *samples = std::mem::take(samples).extended(&assembler.parameters);
+    }
+
+    /// The items' share of the vector and, if there is a pattern, of the matrix.
+    pub fn integrate(
+        &self,
+        assembler: &Assembler,
+        items: Range<usize>,
+        values: &[f64],
+        pattern: Option<&Pattern>,
+        workspace: &mut Workspace,
+    ) -> Result<Contribution> {
+        self.prepare(assembler, items, workspace);
+        let Workspace { samples, locals, registers, sums, row } = workspace;
+        let Assembler { posed, test, trial, .. } = assembler;
+        let given = assembler.given.as_ref().zip(self.given_order);
+        let given = given.map(|(given, order)| given.jets(Probe::on(test.mesh(), samples), order)).transpose()?;
+        let program = &self.programs[usize::from(pattern.is_some())];
+        let outputs = program.run(samples.len(), registers, &mut |leaf, out| match (leaf, &given) {
+            (Leaf::Unknown(component, axes), _) if *component < trial.components() => {
+                for (local, out) in locals.iter().zip(out.chunks_mut(self.points())) {
+                    row.clear();
+                    row.extend(trial.cell(*component, assembler.trial_cell(local.cell)).map(|unknown| values[unknown]));
+                    let plane = local.trial[trial.kinds[*component]].plane(derivative_index(axes));
+                    out.iter_mut().zip(plane.chunks_exact(row.len())).for_each(|(out, basis)| *out = dot(basis, row));
+                }
+            }
+            (Leaf::Unknown(component, axes), Some(given)) => given.load(0, component - trial.components(), axes, out),
+            _ => posed.load(leaf, samples, 0, out),
+        });
+        self.check_finite(outputs, program.output_count(), samples)?;
+
+        let mut contribution = Contribution::default();
+        for (place, local) in locals.iter().enumerate() {
+            let at =
+                |coefficient: &Coefficient| &outputs.get(coefficient.output)[place * self.points()..][..self.points()];
+            for (component, coefficients) in self.loads.iter().enumerate() {
+                let basis = &local.test[test.kinds[component]];
+                zeros(sums, basis.nodes);
+                for coefficient in coefficients {
+                    let rows = basis.plane(coefficient.test_derivative).chunks_exact(basis.nodes);
+                    rows.zip(at(coefficient)).for_each(|(row, &factor)| add_scaled(sums, factor, row));
+                }
+                contribution
+                    .vector
+                    .extend(test.cell(component, local.cell).map(|row| row as u32).zip(sums.iter().copied()));
+            }
+            let Some(pattern) = pattern else { continue };
+            for coupling in &self.couplings {
+                let (tests, trials) =
+                    (&local.test[test.kinds[coupling.test]], &local.trial[trial.kinds[coupling.trial]]);
+                zeros(sums, tests.nodes * trials.nodes);
+                for group in coupling.coefficients.chunk_by(|a, b| a.test_derivative == b.test_derivative) {
+                    for point in 0..self.points() {
+                        zeros(row, trials.nodes);
+                        group.iter().for_each(|c| add_scaled(row, at(c)[point], trials.row(c.trial_derivative, point)));
+                        let factors = tests.row(group[0].test_derivative, point);
+                        sums.chunks_exact_mut(trials.nodes)
+                            .zip(factors)
+                            .for_each(|(sum, &factor)| add_scaled(sum, factor, row));
+                    }
+                }
+                for (row, sums) in test.cell(coupling.test, local.cell).zip(sums.chunks_exact(trials.nodes)) {
+                    let position =
+                        |column| pattern.position(row, column as u32).expect("the pattern has every coupling");
+                    let columns = trial.cell(coupling.trial, assembler.trial_cell(local.cell));
+                    contribution.matrix.extend(columns.map(|column| position(column) as u32).zip(sums.iter().copied()));
+                }
+            }
+        }
+        Ok(contribution)
+    }
+
+    fn check_finite(&self, outputs: Outputs<'_>, count: usize, samples: &Samples) -> Result<()> {
+        for output in 0..count {
+            if let Some(point) = outputs.get(output).iter().position(|value| !value.is_finite()) {
+                let is_slope = output >= self.programs[0].output_count();
+                let what = if is_slope { format!("the derivative of {}", self.name) } else { self.name.clone() };
+                return Err(Error::not_finite(what, outputs.get(output)[point], samples.point(point)));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn zeros(buffer: &mut Vec<f64>, length: usize) {
+    buffer.clear();
+    buffer.resize(length, 0.0);
+}

@@ -1,0 +1,178 @@
+//! Newton's method, damped by Deuflhard's test of natural monotonicity.
+//!
+//! That test measures a residual by the correction that it causes, so it is the same for any scaling of the equations.
+
+use std::ops::ControlFlow;
+
+use residuum_algebra::{Solver, add_scaled, max_norm, step};
+
+use super::{Assembler, Constraints, System, gram_matrix};
+use crate::pde::graph::Expr;
+use crate::{Error, Result};
+
+const SMALLEST_DAMPING: f64 = 1e-12;
+/// A relative correction below this that no longer shrinks is rounding.
+const ROUNDING: f64 = 1e-7;
+/// The share of the data that may go to make a floating component's equation solvable.
+const LARGEST_IMBALANCE: f64 = 1e-3;
+
+pub(crate) struct Newton<'a> {
+    pub assembler: &'a Assembler,
+    pub constraints: &'a Constraints,
+    pub is_linear: bool,
+    pub iterations: usize,
+    /// For the correction of each unknown, relative to its size.
+    pub tolerance: f64,
+    pub line_search: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Ending {
+    Converged,
+    IterationLimit,
+    /// No step along the Newton direction made progress.
+    Stalled,
+    Interrupted,
+}
+
+/// Gets the iterate after each step, and the largest change of a nodal value relative to the largest value.
+pub(crate) type Observer<'a> = dyn FnMut(&[f64], f64) -> ControlFlow<()> + 'a;
+
+impl Newton<'_> {
+    /// The Dirichlet data, extended harmonically for a nonlinear problem, which may not be defined at zero.
+    pub fn default_guess(&self) -> Result<Vec<f64>> {
+        let mut values = self.constraints.values.clone();
+        if !self.is_linear && max_norm(&values) > 0.0 {
+            self.smoothed(&mut values, None)?;
+        }
+        Ok(values)
+    }
+
+    /// Takes a Newton step for Laplace's equation, with its own residual or the given one.
+    fn smoothed(&self, values: &mut [f64], residual: Option<Vec<f64>>) -> Result<()> {
+        let Assembler { posed, trial, parameters, .. } = self.assembler;
+        let length = max_norm(&posed.geometry.widths());
+        let is_anchored = |component| self.constraints.fixed[trial.span(component)].contains(&true);
+        let weights =
+            |component| (Expr::ONE, Expr::Constant(if is_anchored(component) { 0.0 } else { length.powi(-2) }));
+        let gram = gram_matrix(posed, trial, &(0..trial.components()).map(weights).collect::<Vec<_>>(), parameters)?;
+        let mut correction = residual.unwrap_or_else(|| gram.times(values));
+        System::new(&mut Solver::default(), gram, self.constraints)?.solve(&mut correction);
+        add_scaled(values, -1.0, &correction);
+        Ok(())
+    }
+
+    /// Iterates from `values`, which hold the last iterate however it ends.
+    pub fn run(&self, values: &mut Vec<f64>, solver: &mut Solver, observe: &mut Observer<'_>) -> Result<Ending> {
+        self.constraints.impose(values);
+        let (mut sizes, mut data, mut has_escaped) = (self.sizes(values), None, false);
+        let mut damping: f64 = 1.0;
+        for _ in 0..self.iterations {
+            let linearised = self
+                .assembler
+                .system(values)
+                .and_then(|(residual, jacobian)| Ok((residual, System::new(solver, jacobian, self.constraints)?)));
+            let (residual, system) = match linearised {
+                // An equation like the p-Laplacian has no Jacobian to invert at a flat guess, but has one nearby.
+                Err(Error::Singular { .. } | Error::NotFinite { .. }) if !self.is_linear && !has_escaped => {
+                    let mut residual = self.assembler.vector(values)?;
+                    self.constraints.clear(&mut residual);
+                    if max_norm(&residual) == 0.0 {
+                        return Ok(Ending::Converged);
+                    }
+                    self.smoothed(values, Some(residual))?;
+                    has_escaped = true;
+                    continue;
+                }
+                other => other?,
+            };
+            let data = data.get_or_insert_with(|| residual.clone());
+            let mut correction = residual;
+            let imbalance = system.solve(&mut correction);
+            let size = system.factor.scaled_norm(&correction);
+            let is_tiny = size <= ROUNDING * system.factor.scaled_norm(values);
+
+            let mut next = None;
+            if self.is_linear {
+                damping = 1.0;
+            } else {
+                damping = (4.0 * damping).min(1.0);
+                next = self.search(&system, values, &correction, &mut damping, is_tiny)?;
+                if next.is_none() && !is_tiny {
+                    return Ok(Ending::Stalled);
+                }
+            }
+            add_scaled(values, -damping, &correction);
+            sizes.iter_mut().zip(self.sizes(values)).for_each(|(size, now)| *size = now.max(f64::EPSILON * *size));
+            let is_small =
+                |next: &Vec<f64>| self.sizes(next).iter().zip(&sizes).all(|(n, size)| *n <= self.tolerance * size);
+            let is_converged = next.as_ref().is_none_or(is_small);
+            if let Some(next) = next.filter(|_| is_converged) {
+                add_scaled(values, -1.0, &next);
+            }
+            let change = damping * max_norm(&correction) / max_norm(values).max(f64::MIN_POSITIVE);
+            let flow = observe(values, change);
+            if is_converged {
+                self.check_balance(&imbalance, data)?;
+                return Ok(Ending::Converged);
+            }
+            if flow.is_break() {
+                return Ok(Ending::Interrupted);
+            }
+        }
+        Ok(Ending::IterationLimit)
+    }
+
+    /// Shortens the step until the next correction is smaller than this one, and returns that one.
+    fn search(
+        &self,
+        system: &System<'_>,
+        values: &[f64],
+        correction: &[f64],
+        damping: &mut f64,
+        is_tiny: bool,
+    ) -> Result<Option<Vec<f64>>> {
+        if is_tiny || !self.line_search {
+            *damping = 1.0;
+        }
+        while *damping >= SMALLEST_DAMPING {
+            match self.assembler.vector(&step(values, -*damping, correction)) {
+                Ok(mut next) => {
+                    system.solve(&mut next);
+                    let contraction = system.factor.scaled_norm(&next) / system.factor.scaled_norm(correction);
+                    if contraction <= 1.0 - *damping / 4.0 || !(self.line_search || is_tiny) {
+                        return Ok(Some(next));
+                    }
+                }
+                Err(Error::NotFinite { .. }) => {}
+                Err(error) => return Err(error),
+            }
+            if is_tiny || !self.line_search {
+                break;
+            }
+            *damping /= 2.0;
+        }
+        Ok(None)
+    }
+
+    /// The largest nodal value of each unknown.
+    fn sizes(&self, values: &[f64]) -> Vec<f64> {
+        let Assembler { posed, trial, .. } = self.assembler;
+        let span = |components: &std::ops::Range<usize>| {
+            trial.span(components.start).start..trial.span(components.end - 1).end
+        };
+        posed.form.layout.0.iter().map(|unknown| max_norm(&values[span(&unknown.components)])).collect()
+    }
+
+    /// The balance of a conservation law was checked on the data themselves. That of any other shows only here.
+    fn check_balance(&self, imbalance: &[f64], residual: &[f64]) -> Result<()> {
+        let Assembler { posed, test, .. } = self.assembler;
+        for (&component, &defect) in posed.floating.iter().zip(imbalance) {
+            let size: f64 = residual[test.span(component)].iter().map(|entry| entry.abs()).sum();
+            if defect.abs() > LARGEST_IMBALANCE * size && posed.balance_terms(component)?.is_none() {
+                return Err(Error::Incompatible { unknown: posed.form.layout.label(component), defect: -defect, size });
+            }
+        }
+        Ok(())
+    }
+}

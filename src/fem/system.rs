@@ -1,0 +1,174 @@
+//! Linear systems under Dirichlet conditions and zero means.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use residuum_algebra::{Factor, FactorError, Matrix, Solver, Sparse, add_scaled, dot};
+
+use super::{Assembler, Integral, Spaces, Support};
+use crate::pde::graph::Expr;
+use crate::posed::Posed;
+use crate::{Error, Result};
+
+/// A component that is determined only up to a constant.
+#[derive(Clone)]
+struct Floating {
+    span: Range<usize>,
+    /// The integral of each of its basis functions.
+    integrals: Vec<f64>,
+}
+
+/// What a problem's conditions ask of the nodal values.
+#[derive(Clone)]
+pub(crate) struct Constraints {
+    /// Whether each unknown has a Dirichlet value.
+    pub fixed: Vec<bool>,
+    /// Those values, and zero for the other unknowns.
+    pub values: Vec<f64>,
+    floating: Vec<Floating>,
+}
+
+impl Constraints {
+    /// The mesh of the spaces has to be that of the problem. Where two sides meet, the later condition holds.
+    pub fn new(posed: &Arc<Posed>, spaces: &Spaces, parameters: &[f64]) -> Result<Self> {
+        let (mut fixed, mut values) = (vec![false; spaces.len()], vec![0.0; spaces.len()]);
+        for condition in &posed.conditions {
+            let Some(value) = condition.dirichlet_value() else { continue };
+            let (nodes, samples) = spaces.of(condition.component).facet_nodes(&condition.patches);
+            let samples = samples.extended(parameters);
+            let table = posed
+                .evaluate(&[posed.graph().expr(value)], &samples)
+                .finite(&samples, |_| posed.describe(condition))?;
+            for (node, value) in nodes.into_iter().zip(table.values) {
+                let unknown = spaces.span(condition.component).start + node;
+                (fixed[unknown], values[unknown]) = (true, value);
+            }
+        }
+        let floating = |&component: &usize| -> Result<Floating> {
+            let mut terms = vec![Expr::ZERO; spaces.components() * (1 + posed.dimension())];
+            terms[component * (1 + posed.dimension())] = Expr::ONE;
+            let integral = Integral::new("a basis function", Support::Cells, &terms);
+            let assembler =
+                Assembler::new(posed.clone(), spaces.clone(), spaces.clone(), &[integral], spaces.highest_degree())?;
+            Ok(Floating {
+                span: spaces.span(component),
+                integrals: assembler.vector(&[])?[spaces.span(component)].to_vec(),
+            })
+        };
+        Ok(Self { fixed, values, floating: posed.floating.iter().map(floating).collect::<Result<_>>()? })
+    }
+
+    /// Sets the Dirichlet values, and shifts each floating component to a mean of zero.
+    pub fn impose(&self, values: &mut [f64]) {
+        self.set_fixed(values);
+        self.centre(values);
+    }
+
+    pub fn set_fixed(&self, values: &mut [f64]) {
+        (0..values.len()).filter(|&k| self.fixed[k]).for_each(|k| values[k] = self.values[k]);
+    }
+
+    pub fn centre(&self, values: &mut [f64]) {
+        for Floating { span, integrals } in &self.floating {
+            let mean = dot(&values[span.clone()], integrals) / integrals.iter().sum::<f64>();
+            values[span.clone()].iter_mut().for_each(|value| *value -= mean);
+        }
+    }
+
+    /// Sets the entries of the fixed unknowns to zero.
+    pub fn clear(&self, values: &mut [f64]) {
+        values.iter_mut().zip(&self.fixed).filter(|(_, fixed)| **fixed).for_each(|(value, _)| *value = 0.0);
+    }
+}
+
+/// Replaces the rows and columns of the marked unknowns by those of the identity. The pattern stays the same.
+pub(crate) fn decouple(matrix: &mut Sparse, marked: &[bool]) {
+    matrix.update(|row, column, value| if marked[row] || marked[column] { f64::from(row == column) } else { value });
+}
+
+/// The matrix of `Σ ∫ (a ∇u·∇v + b u v)`, with one pair `(a, b)` for each component.
+pub(crate) fn gram_matrix(
+    posed: &Arc<Posed>,
+    spaces: &Spaces,
+    weights: &[(Expr<'_>, Expr<'_>)],
+    parameters: &[f64],
+) -> Result<Sparse> {
+    let graph = posed.graph();
+    let mut terms = Vec::new();
+    for (component, (stiffness, mass)) in weights.iter().enumerate() {
+        terms.push(graph.expr(mass.term()) * graph.unknown(component, &[]));
+        terms.extend(
+            (0..posed.dimension()).map(|axis| graph.expr(stiffness.term()) * graph.unknown(component, &[axis])),
+        );
+    }
+    let integral = Integral::new("the weight of a norm", Support::Cells, &terms);
+    let mut assembler =
+        Assembler::new(posed.clone(), spaces.clone(), spaces.clone(), &[integral], 2 * spaces.highest_degree())?;
+    assembler.parameters = parameters.to_vec();
+    Ok(assembler.system(&vec![0.0; spaces.len()])?.1)
+}
+
+/// A factored matrix, for solutions that are zero at the fixed unknowns and have zero mean in the floating components.
+///
+/// A row for the mean would be dense and ruin the ordering. So one unknown of each floating component is pinned, and the
+/// equations that this drops decide a uniform source that makes the system solvable.
+pub(crate) struct System<'a> {
+    constraints: &'a Constraints,
+    pub factor: Factor,
+    /// For each floating component: the row of the pinned unknown, and the response to a uniform source.
+    dropped: Vec<(Vec<(usize, f64)>, Vec<f64>)>,
+}
+
+impl<'a> System<'a> {
+    pub fn new(solver: &mut Solver, mut matrix: Sparse, constraints: &'a Constraints) -> Result<Self> {
+        let (mut marked, size) = (constraints.fixed.clone(), matrix.rows());
+        let rows: Vec<Vec<_>> = constraints.floating.iter().map(|part| matrix.row(part.span.start).collect()).collect();
+        constraints.floating.iter().for_each(|part| marked[part.span.start] = true);
+        decouple(&mut matrix, &marked);
+        let factor = solver.factor(matrix).map_err(|error| Error::of_factor(error, size))?;
+        let mut system = Self { constraints, factor, dropped: Vec::new() };
+        for (row, Floating { span, integrals }) in rows.into_iter().zip(&constraints.floating) {
+            let mut response = vec![0.0; size];
+            response[span.clone()].copy_from_slice(integrals);
+            system.solve_pinned(&mut response);
+            system.dropped.push((row, response));
+        }
+        Ok(system)
+    }
+
+    fn solve_pinned(&self, values: &mut [f64]) {
+        self.constraints.clear(values);
+        self.constraints.floating.iter().for_each(|part| values[part.span.start] = 0.0);
+        self.factor.solve(values);
+    }
+
+    /// Overwrites a right-hand side with its solution. Returns the total source that had to be taken out of the equation
+    /// of each floating component.
+    pub fn solve(&self, values: &mut [f64]) -> Vec<f64> {
+        let floating = &self.constraints.floating;
+        let pinned: Vec<f64> = floating.iter().map(|part| values[part.span.start]).collect();
+        self.solve_pinned(values);
+        if floating.is_empty() {
+            return Vec::new();
+        }
+        let row_times =
+            |k: usize, x: &[f64]| self.dropped[k].0.iter().map(|&(column, entry)| entry * x[column]).sum::<f64>();
+        let own = |i: usize, j: usize| if i == j { floating[i].integrals[0] } else { 0.0 };
+        let matrix =
+            Matrix::from_fn(floating.len(), floating.len(), |i, j| own(i, j) - row_times(i, &self.dropped[j].1));
+        let unmet: Vec<f64> = pinned.iter().enumerate().map(|(k, right)| right - row_times(k, values)).collect();
+        let sources = matrix.solve(&unmet);
+        sources.iter().zip(&self.dropped).for_each(|(source, (_, response))| add_scaled(values, -source, response));
+        self.constraints.centre(values);
+        sources.iter().zip(floating).map(|(source, part)| source * part.integrals.iter().sum::<f64>()).collect()
+    }
+}
+
+impl Error {
+    pub(crate) fn of_factor(error: FactorError, unknowns: usize) -> Self {
+        match error {
+            FactorError::Singular => Self::Singular { unknowns },
+            FactorError::TooLarge => Self::TooLarge { what: format!("the factorisation for {unknowns} unknowns") },
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! Functions on a domain. A network, a finite element function and a closure are all used through this one interface.
+
+mod norm;
+mod public;
+mod source;
+
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+pub use norm::Norms;
+pub use public::Field;
+pub(crate) use source::{Fixed, Formula, Probe, Source};
+
+use crate::domain::{Geometry, Samples};
+use crate::pde::Layout;
+use crate::pde::graph::Expr;
+use crate::posed::{Jets, Posed};
+use crate::{Error, Result};
+
+/// A [`Field`] without its dimension in the type.
+#[derive(Clone)]
+pub(crate) struct AnyField {
+    pub geometry: Geometry,
+    pub layout: Layout,
+    /// The parameters that still need a value. While there are any, the source is a family.
+    pub parameters: Vec<(String, RangeInclusive<f64>)>,
+    pub source: Arc<dyn Source>,
+}
+
+impl AnyField {
+    /// A candidate for the solution of a problem, made from the values of its parameters.
+    pub fn of_unknowns(
+        posed: &Posed,
+        member: impl Fn(&[f64]) -> Result<Arc<dyn Source>> + Send + Sync + 'static,
+    ) -> Result<Self> {
+        let (layout, parameters) = (posed.form.layout.clone(), posed.form.parameters.clone());
+        let source = if parameters.is_empty() { member(&[])? } else { Arc::new(source::Family(member)) };
+        Ok(Self { geometry: posed.geometry.clone(), layout, parameters, source })
+    }
+
+    /// The exact solution, if the statement has one. A component that the problem leaves floating is given zero mean.
+    pub fn exact(posed: &Arc<Posed>) -> Result<Self> {
+        let terms =
+            posed.form.exact.clone().ok_or_else(|| Error::unsupported("the statement has no `exact` solution"))?;
+        let (family, owner): (Arc<dyn Source>, _) = (Arc::new(Formula::new(posed.clone(), terms, None)), posed.clone());
+        Self::of_unknowns(posed, move |values| {
+            Self::centred(&owner, Arc::new(Fixed { family: family.clone(), values: values.to_vec() }))
+        })
+    }
+
+    /// A candidate for the solution, shifted to zero mean in the components that the problem leaves floating.
+    pub fn centred(posed: &Arc<Posed>, source: Arc<dyn Source>) -> Result<Arc<dyn Source>> {
+        if posed.floating.is_empty() {
+            return Ok(source);
+        }
+        let (geometry, layout) = (posed.geometry.clone(), posed.form.layout.clone());
+        let means = Self { geometry, layout, parameters: Vec::new(), source: source.clone() }.means()?;
+        let shifted = |(component, mean): (usize, f64)| {
+            let shift = if posed.floating.contains(&component) { mean } else { 0.0 };
+            (posed.graph().unknown(component, &[]) - Expr::Constant(shift)).term()
+        };
+        Ok(Arc::new(Formula::new(posed.clone(), means.into_iter().enumerate().map(shifted).collect(), Some(source))))
+    }
+
+    fn require_member(&self) -> Result<()> {
+        self.parameters.first().map_or(Ok(()), |(name, _)| {
+            Err(Error::invalid(format!("the parameter `{name}`"), "not set", "set first, by `with_parameters`"))
+        })
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.geometry.dimension()
+    }
+
+    /// Values and derivatives up to `order`, which are checked to be finite.
+    pub fn jets(&self, at: Probe<'_>, order: usize) -> Result<Jets> {
+        self.require_member()?;
+        let jets = self.source.jets(at, order)?;
+        let Some(place) = jets.values.iter().position(|value| !value.is_finite()) else { return Ok(jets) };
+        let label = self.layout.label(place % jets.stride() / jets.width());
+        let what = if place % jets.width() == 0 { format!("`{label}`") } else { format!("a derivative of `{label}`") };
+        Err(Error::not_finite(what, jets.values[place], at.samples.point(place / jets.stride())))
+    }
+
+    /// The same at points that a user gave, which are checked to be in the domain.
+    pub fn jets_at(&self, coordinates: Vec<f64>, order: usize) -> Result<Jets> {
+        let mut samples = Samples::loose(self.dimension(), coordinates);
+        let mesh = self.geometry.mesh().map(Arc::as_ref);
+        match mesh {
+            Some(mesh) => samples.cells = Probe { samples: &samples, mesh: None }.cells_in(mesh)?.into_owned(),
+            None => {
+                if let Some(point) = samples.coordinates.chunks(samples.dimension).find(|x| !self.geometry.contains(x))
+                {
+                    return Err(Error::OutsideDomain { point: point.to_vec() });
+                }
+            }
+        }
+        self.jets(Probe { samples: &samples, mesh }, order)
+    }
+
+    pub fn select(&self, name: &str) -> Result<Self> {
+        self.require_member()?;
+        let Some(unknown) = self.layout.0.iter().find(|unknown| unknown.name == name) else {
+            return Err(Error::invalid(
+                "the name of the part",
+                format!("`{name}`"),
+                format!("one of {}", self.layout.names()),
+            ));
+        };
+        let mut layout = Layout::default();
+        layout.push(name, unknown.vector_length());
+        let source = Arc::new(source::Selected { whole: self.source.clone(), components: unknown.components.clone() });
+        Ok(Self { layout, source, ..self.clone() })
+    }
+
+    pub fn join(&self, other: &Self) -> Result<Self> {
+        self.require_member().and(other.require_member())?;
+        let mut layout = self.layout.clone();
+        for unknown in &other.layout.0 {
+            if layout.0.iter().any(|known| known.name == unknown.name) {
+                return Err(Error::invalid(
+                    "the name of a joined part",
+                    format!("`{}`", unknown.name),
+                    "new; see `named`",
+                ));
+            }
+            layout.push(&unknown.name, unknown.vector_length());
+        }
+        Ok(Self {
+            layout,
+            source: Arc::new(source::Joined([self.source.clone(), other.source.clone()])),
+            ..self.clone()
+        })
+    }
+
+    pub fn with_parameters(&self, values: &[f64]) -> Result<Self> {
+        if values.len() != self.parameters.len() {
+            return Err(Error::invalid("the number of parameter values", values.len(), self.parameters.len()));
+        }
+        if let Some(((name, range), value)) =
+            self.parameters.iter().zip(values).find(|((_, range), v)| !range.contains(v))
+        {
+            return Err(Error::invalid(
+                format!("`{name}`"),
+                value,
+                format!("from {} to {}", range.start(), range.end()),
+            ));
+        }
+        let source = self.source.member(values).transpose()?.unwrap_or_else(|| self.source.clone());
+        Ok(Self { parameters: Vec::new(), source, ..self.clone() })
+    }
+}

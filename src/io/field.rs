@@ -1,0 +1,96 @@
+//! Fields as files and pictures.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::output::{Column, Grid, Panel, Values, plot_fields, write_vtu};
+use crate::domain::{Geometry, Samples, Triangulation};
+use crate::field::{AnyField, Probe};
+use crate::posed::Jets;
+use crate::{Error, Field, Mesh, Result};
+
+/// The cells along each axis of a picture, or of the grid in a mesh-free shape, by dimension.
+const RESOLUTION: [usize; 3] = [512, 128, 32];
+
+impl<const D: usize> Field<D> {
+    /// Writes a VTU file with one array of point data for each part, at the vertices of the mesh.
+    ///
+    /// To show more of a high degree, first move the field to a finer mesh with [`on`](Self::on). A mesh-free shape of up
+    /// to three dimensions gets a regular grid. A failed write leaves any earlier file as it was.
+    pub fn write_vtu(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.0.write_vtu(path.as_ref(), &[])
+    }
+
+    /// Draws each part, as PNG or SVG by the extension of the path. A vector is drawn by its components.
+    ///
+    /// Three dimensions are shown by a slice. More are cut to the first two axes, through the centre.
+    pub fn plot(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.0.plot(path.as_ref())
+    }
+}
+
+impl Grid {
+    pub(crate) fn of_mesh(mesh: &Triangulation) -> Self {
+        let points = (0..mesh.vertex_count()).map(|vertex| mesh.vertex(vertex)).collect();
+        Self {
+            dimension: mesh.dimension(),
+            points,
+            cells: (0..mesh.cell_count()).flat_map(|c| mesh.cell(c)).copied().collect(),
+        }
+    }
+}
+
+impl AnyField {
+    pub(crate) fn write_vtu(&self, path: &Path, cell_data: &[Column]) -> Result<()> {
+        if self.dimension() > 3 {
+            return Err(Error::invalid("the dimension", self.dimension(), "at most 3 for a VTU file"));
+        }
+        let (grid, jets) = self.on_grid(false)?;
+        let column = |unknown: &crate::pde::Unknown| Column {
+            name: unknown.name.clone(),
+            components: unknown.components.len(),
+            values: jets.select(unknown.components.clone()).values,
+        };
+        write_vtu(path, &grid, &self.layout.0.iter().map(column).collect::<Vec<_>>(), cell_data)
+    }
+
+    fn plot(&self, path: &Path) -> Result<()> {
+        let (grid, jets) = self.on_grid(true)?;
+        let panel =
+            |c: usize| Panel { title: self.layout.label(c), values: Values::Points(jets.select(c..c + 1).values) };
+        plot_fields(path, &grid, &(0..jets.components).map(panel).collect::<Vec<_>>())
+    }
+
+    /// A grid of the domain, and the values at its points. A coarse mesh is refined if the result `is_for_eyes`.
+    fn on_grid(&self, is_for_eyes: bool) -> Result<(Grid, Jets)> {
+        let Some(mesh) = self.geometry.mesh() else {
+            let (grid, samples) = shape_grid(&self.geometry)?;
+            return Ok((grid, self.jets(Probe { samples: &samples, mesh: None }, 0)?));
+        };
+        let across = (mesh.cell_count() as f64).powf(1.0 / self.dimension() as f64);
+        let parts = if is_for_eyes { (RESOLUTION[self.dimension() - 1] as f64 / across) as usize } else { 1 };
+        let mesh = if parts > 1 { Arc::new(mesh.subdivide(parts)?.0) } else { mesh.clone() };
+        Ok((Grid::of_mesh(&mesh), self.jets(Probe::on(&mesh, &mesh.vertex_points()), 0)?))
+    }
+}
+
+/// The unit cube's grid, stretched to a box or blown up to a ball, and its points with all their coordinates.
+fn shape_grid(shape: &Geometry) -> Result<(Grid, Samples)> {
+    let mut grid = match shape.dimension() {
+        1 => Grid::of_mesh(Mesh::<1>::unit_cube(RESOLUTION[0])?.triangulation()),
+        3 => Grid::of_mesh(Mesh::<3>::unit_cube(RESOLUTION[2])?.triangulation()),
+        _ => Grid::of_mesh(Mesh::<2>::unit_cube(RESOLUTION[1])?.triangulation()),
+    };
+    let ((lower, upper), mut coordinates) = (shape.bounds(), Vec::new());
+    for point in &mut grid.points {
+        let mut offset: Vec<f64> = point[..grid.dimension].iter().map(|share| 2.0 * share - 1.0).collect();
+        let length = residuum_algebra::norm(&offset);
+        let is_round = matches!(shape, Geometry::Ball { .. }) && length > 0.0;
+        let shrink = if is_round { residuum_algebra::max_norm(&offset) / length } else { 1.0 };
+        offset.resize(shape.dimension(), 0.0);
+        let place = |axis: usize| lower[axis] + (upper[axis] - lower[axis]) * (1.0 + shrink * offset[axis]) / 2.0;
+        (0..grid.dimension).for_each(|axis| point[axis] = place(axis));
+        coordinates.extend((0..shape.dimension()).map(place));
+    }
+    Ok((grid, Samples::loose(shape.dimension(), coordinates)))
+}

@@ -1,0 +1,156 @@
+//! The form of the solution, `ū + Φ·scale·network`, which meets Dirichlet data exactly where it can.
+
+use std::sync::Arc;
+
+use super::lift::{Lift, lift};
+use super::scales::Scales;
+use crate::field::{Formula, Probe, Source};
+use crate::network::{Backend, Channels, Model, Precision, backend};
+use crate::pde::Function;
+use crate::pde::graph::{Expr, Term};
+use crate::posed::{Imposed, Jets, Posed};
+use crate::scalar::Real;
+use crate::{Error, Points, Result};
+
+/// How a network comes by its Dirichlet data.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub enum Dirichlet {
+    /// The method's own way: for [`Ivpinn`](crate::Ivpinn), at the nodes; for [`PinnDg`](crate::PinnDg), its boundary
+    /// term; for the others, [`Exact`](Self::Exact) where that is possible and a penalty elsewhere.
+    #[default]
+    Automatic,
+    /// As `ū + Φw` for the network `w`. `Φ` is zero on the Dirichlet sides, and `ū` is made from the data there alone.
+    ///
+    /// This takes a box, a ball or a convex polygon of up to 16 sides (as a shape or a mesh), each side of which is
+    /// wholly Dirichlet or not at all, and data that agree where sides meet.
+    Exact,
+    /// By a penalty with this weight. For [`DeepRitz`](crate::DeepRitz) it is the `λ` of `λ/2 ∫(u - g)²`; for the
+    /// others it multiplies a weight that is already balanced against the equations.
+    Penalty(f64),
+    /// As `lift + bubble·w` for the network `w`, on any domain, for a problem with one scalar unknown.
+    Through {
+        /// Equal to the data on the Dirichlet sides.
+        lift: Function,
+        /// Zero on the Dirichlet sides, and about one in size and nowhere zero inside.
+        bubble: Function,
+    },
+}
+
+pub(crate) struct Ansatz {
+    pub scales: Scales,
+    /// Each component of the solution. The unknowns in it stand for the outputs of the network.
+    pub functions: Vec<Term>,
+    /// The weight that the user gave the penalty.
+    pub penalty: Option<f64>,
+    is_exact: Vec<bool>,
+}
+
+impl Ansatz {
+    /// `lifts_by_default` is what [`Dirichlet::Automatic`] means.
+    pub fn new(posed: &Posed, dirichlet: &Dirichlet, lifts_by_default: bool) -> Result<Self> {
+        let (graph, scales) = (posed.graph(), Scales::estimate(posed)?);
+        let (mut functions, mut is_exact, mut penalty) = (Vec::new(), Vec::new(), None);
+        for component in 0..posed.components() {
+            let offset = scales.offsets[component];
+            let has_data = posed.conditions_on(component).any(|condition| condition.dirichlet_value().is_some());
+            let candidate = match dirichlet {
+                Dirichlet::Penalty(weight) => {
+                    penalty = Some(Error::require_positive("the weight of the penalty", *weight)?);
+                    None
+                }
+                Dirichlet::Through { lift, bubble } => Some(Ok(given(posed, lift, bubble)?)),
+                Dirichlet::Automatic if !lifts_by_default => None,
+                _ => has_data.then(|| lift(posed, component, offset)),
+            };
+            let checked = match candidate {
+                Some(Ok(lift)) => Some(verify(posed, component, &lift, &scales)?.map(|()| lift)),
+                other => other,
+            };
+            let lift = match (checked, dirichlet) {
+                (Some(Ok(lift)), _) => Some(lift),
+                (None, _) | (_, Dirichlet::Automatic) => None,
+                (Some(Err(reason)), _) => {
+                    let unknown = posed.form.layout.label(component);
+                    return Err(Error::unsupported(format!(
+                        "the Dirichlet data of `{unknown}` cannot be met exactly: {reason}"
+                    )));
+                }
+            };
+            is_exact.push(lift.is_some());
+            let Lift { data, bubble } = lift.unwrap_or(Lift { data: Expr::Constant(offset), bubble: Expr::ONE });
+            functions.push(
+                (data + bubble * Expr::Constant(scales.unknowns[component]) * graph.unknown(component, &[])).term(),
+            );
+        }
+        Ok(Self { scales, functions, penalty, is_exact })
+    }
+
+    pub fn meets(&self, condition: &Imposed) -> bool {
+        condition.dirichlet_value().is_some() && self.is_exact[condition.component]
+    }
+}
+
+fn given<'a>(posed: &'a Posed, lift: &Function, bubble: &Function) -> Result<Lift<'a>> {
+    if posed.components() != 1 {
+        return Err(Error::invalid("the number of components", posed.components(), "one for `Dirichlet::Through`"));
+    }
+    if let Some(function) = [lift, bubble].into_iter().find(|function| function.dimension() != posed.dimension()) {
+        return Err(Error::invalid("the dimension of the lift or bubble", function.dimension(), posed.dimension()));
+    }
+    Ok(Lift { data: posed.graph().call(lift, &[]), bubble: posed.graph().call(bubble, &[]) })
+}
+
+/// Whether the lift meets the data and the bubble vanishes at points on the Dirichlet sides. If not, why not.
+fn verify(posed: &Posed, component: usize, lift: &Lift<'_>, scales: &Scales) -> Result<Result<(), String>> {
+    let graph = posed.graph();
+    let size = scales.unknowns[component] + 1e-4 * scales.offsets[component].abs();
+    for condition in posed.conditions_on(component) {
+        let Some(value) = condition.dirichlet_value() else { continue };
+        let [data, bubble] = [lift.data, lift.bubble].map(|expr| graph.expr(expr.term()));
+        let miss = (data - graph.expr(value)).abs() / Expr::Constant(size) + bubble.abs();
+        let samples = posed.geometry.sample_patches(&condition.patches, &Points::sobol(256), 0)?;
+        for parameters in posed.parameter_grid(3) {
+            let table = posed.evaluate(&[miss], &samples.clone().extended(&parameters));
+            if let Some(point) = table.values.iter().position(|miss| miss.is_nan() || *miss > 1e-9) {
+                return Ok(Err(format!("the lift misses them, or Φ is not zero, at {:?}", samples.point(point))));
+            }
+        }
+    }
+    Ok(Ok(()))
+}
+
+/// The outputs of a network with fixed weights.
+pub(crate) struct NetworkSource {
+    network: Box<dyn Backend>,
+    dimension: usize,
+    outputs: usize,
+}
+
+impl NetworkSource {
+    /// The solution that these weights stand for. It takes the parameters as further coordinates.
+    pub fn solution(posed: &Arc<Posed>, ansatz: &Ansatz, model: &Model, weights: &[f64]) -> Arc<dyn Source> {
+        let mut network = backend(model, Precision::F64);
+        network.set_weights(weights);
+        let outputs = Self { network, dimension: posed.dimension(), outputs: model.outputs() };
+        Arc::new(Formula::new(posed.clone(), ansatz.functions.clone(), Some(Arc::new(outputs))))
+    }
+}
+
+impl Source for NetworkSource {
+    fn jets(&self, at: Probe<'_>, order: usize) -> Result<Jets> {
+        let derivatives = Jets::derivatives(self.dimension, order);
+        let pairs = derivatives.iter().filter(|axes| axes.len() == 2 && axes[0] <= axes[1]);
+        let second = pairs.map(|axes| vec![(axes[0], axes[1])]).collect();
+        let channels = Channels { gradient: if order > 0 { self.dimension } else { 0 }, second };
+        let mut raw = vec![0.0; at.samples.len() * self.outputs * channels.count()];
+        self.network.jets(&at.samples.coordinates, &channels, &mut raw);
+        let sorted = |mut axes: Vec<usize>| {
+            axes.sort_unstable();
+            channels.slot(0, &axes)
+        };
+        let places: Vec<usize> = derivatives.into_iter().filter_map(sorted).collect();
+        let values = raw.chunks(channels.count()).flat_map(|jet| places.iter().map(|&place| jet[place])).collect();
+        Ok(Jets { dimension: self.dimension, order, components: self.outputs, values })
+    }
+}

@@ -1,0 +1,217 @@
+//! The energy as `zᵀMz`, where `z` holds the residual at the nodes of each cell and the jumps at the points of each facet.
+
+use residuum_algebra::{Matrix, Sparse, max_norm};
+
+use super::pointwise::Pointwise;
+use super::{DgTerms, DgVariant};
+use crate::Result;
+use crate::domain::{Rule, Samples, Side, Triangulation};
+use crate::fem::{Basis, Element, Interpolant};
+use crate::loss::Setting;
+use crate::loss::mapped::Function;
+use crate::pde::graph::Expr;
+use crate::posed::Imposed;
+
+/// Data that are this many times larger at a node than at the quadrature points around it are singular there.
+const SINGULAR: f64 = 100.0;
+
+pub(super) struct Builder<'a> {
+    setting: &'a Setting,
+    terms: &'a DgTerms,
+    mesh: &'a Triangulation,
+    element: &'a Element,
+    cell_rule: Rule,
+    /// The mass matrix of a cell of measure one.
+    mass: Matrix,
+    /// The rule on the facets, and the basis at its points on each facet of a cell.
+    facet_rule: Rule,
+    traces: Vec<Basis>,
+    sources: Vec<Pointwise>,
+    /// From the values of the sources to `z`.
+    combination: Vec<(u32, u32, f64)>,
+    metric: Vec<(u32, u32, f64)>,
+    count: usize,
+}
+
+impl<'a> Builder<'a> {
+    pub fn new(setting: &'a Setting, terms: &'a DgTerms) -> Result<Self> {
+        let (mesh, element) = (&**terms.spaces.mesh(), &terms.spaces.of(0).element);
+        let cell_rule = Rule::simplex(mesh.dimension(), 2 * element.degree + 2)?;
+        let facet_rule = Rule::simplex(mesh.dimension() - 1, 2 * element.degree)?;
+        let traces =
+            (0..=mesh.dimension()).map(|local| element.tabulate(&facet_rule.on_facet(local).points, 0)).collect();
+        let basis = element.tabulate(&cell_rule.points, 0);
+        let mass = Matrix::from_fn(basis.nodes, basis.nodes, |i, j| {
+            cell_rule
+                .weights
+                .iter()
+                .enumerate()
+                .map(|(point, w)| w * basis.row(0, point)[i] * basis.row(0, point)[j])
+                .sum()
+        });
+        let (sources, combination, metric) = Default::default();
+        Ok(Self {
+            setting,
+            terms,
+            mesh,
+            element,
+            cell_rule,
+            mass,
+            facet_rule,
+            traces,
+            sources,
+            combination,
+            metric,
+            count: 0,
+        })
+    }
+
+    /// Adds a source, and returns the place of its first value.
+    fn source(&mut self, name: String, expr: Expr<'_>, samples: Samples) -> usize {
+        let start = self.sources.iter().map(|source| source.samples.len()).sum();
+        self.sources.push(Pointwise::new(self.setting, name, expr, samples));
+        start
+    }
+
+    /// Adds an entry of `z`, as a combination of the sources' values.
+    fn push(&mut self, combination: impl IntoIterator<Item = (usize, f64)>) -> usize {
+        self.combination
+            .extend(combination.into_iter().map(|(value, factor)| (self.count as u32, value as u32, factor)));
+        self.count += 1;
+        self.count - 1
+    }
+
+    /// Adds the terms of one component's equation, whose residuals are multiplied by `balance`.
+    pub fn equation(&mut self, component: usize, balance: f64) -> Result<()> {
+        let (posed, variant, balance) = (&self.setting.posed, self.terms.variant, Expr::Constant(balance));
+        let residual = posed.form.strong_residuals()[component] * balance;
+        let first = (!matches!(variant, DgVariant::Collocation { .. })).then(|| self.cells(component, residual));
+        let consistent_with = first.filter(|_| variant == DgVariant::Full);
+        if variant == DgVariant::Full && posed.form.has_flux(component) {
+            let facets = self.mesh.facets().iter().filter_map(|facet| Some([facet.inner, facet.outer?]));
+            let sides: Vec<Side> = facets.flatten().collect();
+            let name = format!("the flux of `{}`", posed.form.layout.label(component));
+            self.jumps(name, posed.form.normal_flux(component) * balance, &sides, 2, consistent_with);
+        }
+        for condition in posed.conditions_on(component).filter(|condition| !self.setting.ansatz.meets(condition)) {
+            let sides: Vec<Side> =
+                condition.patches.iter().map(|&facet| self.mesh.facets()[facet as usize].inner).collect();
+            let mismatch = posed.form.mismatch(component, condition.law) * balance;
+            if condition.dirichlet_value().is_some() {
+                self.dirichlet(condition, mismatch, &sides);
+            } else {
+                self.jumps(posed.describe(condition), mismatch, &sides, 1, consistent_with);
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds `∫ R²`, and returns the place in `z` of the first cell's nodal residuals.
+    fn cells(&mut self, component: usize, residual: Expr<'_>) -> usize {
+        let (posed, mesh, nodes) = (&self.setting.posed, self.mesh, self.element.nodes.len());
+        let at_nodes =
+            Rule { points: (0..nodes).map(|node| self.element.barycentric(node)).collect(), weights: vec![1.0; nodes] };
+        let graph = posed.graph();
+        let resting: Vec<_> = self.setting.ansatz.scales.offsets.iter().map(|&offset| Expr::Constant(offset)).collect();
+        let data = graph.compose(&[graph.expr(residual.term())], &resting);
+        let sizes = |rule: &Rule| -> Vec<f64> {
+            let samples = mesh.cell_points(0..mesh.cell_count(), rule).extended(&self.setting.parameters);
+            posed.evaluate(&data, &samples).values.chunks(rule.weights.len()).map(max_norm).collect()
+        };
+        let is_regular: Vec<bool> = sizes(&at_nodes)
+            .iter()
+            .zip(sizes(&self.cell_rule))
+            .map(|(node, inside)| *node <= SINGULAR * inside)
+            .collect();
+
+        // Where the data are singular, the residual is projected from the quadrature points instead.
+        let basis = self.element.tabulate(&self.cell_rule.points, 0);
+        let projection: Vec<Vec<f64>> = (0..basis.points).map(|point| self.mass.solve(basis.row(0, point))).collect();
+        let mut samples = Samples::loose(mesh.dimension(), Vec::new());
+        (0..mesh.cell_count())
+            .for_each(|cell| samples.push_cell(mesh, cell, if is_regular[cell] { &at_nodes } else { &self.cell_rule }));
+        let (mut next, first) = (self.source(posed.describe_equation(component), residual, samples), self.count);
+        let weights = self.cell_rule.weights.clone();
+        for (cell, is_regular) in is_regular.into_iter().enumerate() {
+            let (start, measure) = (self.count, mesh.simplex(cell).measure);
+            for i in 0..nodes {
+                if is_regular {
+                    self.push([(next + i, 1.0)]);
+                } else {
+                    self.push(
+                        weights.iter().enumerate().map(|(point, weight)| (next + point, weight * projection[point][i])),
+                    );
+                }
+                self.metric.extend(
+                    (0..nodes).map(|j| ((start + i) as u32, (start + j) as u32, measure * self.mass.get(i, j))),
+                );
+            }
+            next += if is_regular { nodes } else { weights.len() };
+        }
+        first
+    }
+
+    /// The weights of the quadrature points of a facet, and `α/h`.
+    fn facet(&self, side: Side) -> (Vec<f64>, f64) {
+        let (simplex, local) = (self.mesh.simplex(side.cell as usize), side.local as usize);
+        let weights = self.facet_rule.weights.iter().map(|weight| weight * simplex.facet_measure(local)).collect();
+        (weights, self.terms.alpha / simplex.facet_diameter(local))
+    }
+
+    /// Adds `∫ α/h J²`, where `J` sums `expr` over the `per_facet` sides of a facet; and `2 ∫ {R} J`, if it is told where
+    /// the nodal residuals are.
+    fn jumps(&mut self, name: String, expr: Expr<'_>, sides: &[Side], per_facet: usize, residuals: Option<usize>) {
+        let (points, nodes) = (self.facet_rule.weights.len(), self.element.nodes.len());
+        let start = self.source(name, expr, self.mesh.side_points(sides.iter().copied(), &self.facet_rule));
+        for (index, sides) in sides.chunks(per_facet).enumerate() {
+            let (weights, penalty) = self.facet(sides[0]);
+            for (point, weight) in weights.into_iter().enumerate() {
+                let jump =
+                    self.push((0..per_facet).map(|k| (start + (index * per_facet + k) * points + point, 1.0))) as u32;
+                self.metric.push((jump, jump, penalty * weight));
+                let Some(first) = residuals else { continue };
+                for side in sides {
+                    for node in self.element.facet_nodes(side.local as usize) {
+                        let residual = (first + side.cell as usize * nodes + node) as u32;
+                        let entry = weight / per_facet as f64 * self.traces[side.local as usize].row(0, point)[node];
+                        self.metric.extend([(jump, residual, entry), (residual, jump, entry)]);
+                    }
+                }
+            }
+        }
+    }
+
+    fn dirichlet(&mut self, condition: &Imposed, mismatch: Expr<'_>, sides: &[Side]) {
+        let Setting { posed, ansatz, .. } = self.setting;
+        let stiffness = ansatz.scales.diffusivities[condition.component] / max_norm(&posed.geometry.widths());
+        let (_, samples) = self.terms.spaces.of(condition.component).facet_nodes(&condition.patches);
+        let per_facet = samples.len() / sides.len();
+        let start = self.source(posed.describe(condition), mismatch, samples);
+        for (index, &side) in sides.iter().enumerate() {
+            let (weights, penalty) = self.facet(side);
+            for (point, weight) in weights.into_iter().enumerate() {
+                let trace = self.traces[side.local as usize].row(0, point).to_vec();
+                let nodes = self.element.facet_nodes(side.local as usize).enumerate();
+                let miss =
+                    self.push(nodes.map(|(k, node)| (start + index * per_facet + k, stiffness * trace[node]))) as u32;
+                self.metric.push((miss, miss, penalty * weight));
+            }
+        }
+    }
+
+    /// The map from the nodal values to `z`, and `M`.
+    pub fn finish(self) -> (Box<Function>, Sparse) {
+        let (sources, posed, spaces) = (self.sources, self.setting.posed.clone(), self.terms.spaces.clone());
+        let inputs = sources.iter().map(|source| source.samples.len()).sum();
+        let combination = Sparse::from_entries(self.count, inputs, self.combination);
+        let function = move |nodal: &[f64], with_jacobian: bool| {
+            let function = Interpolant { spaces: spaces.clone(), values: nodal.to_vec() };
+            let (mut values, mut entries) = (Vec::new(), with_jacobian.then(Vec::new));
+            sources.iter().try_for_each(|source| source.evaluate(&posed, &function, &mut values, entries.as_mut()))?;
+            let jacobian =
+                entries.map(|entries| combination.product(&Sparse::from_entries(inputs, nodal.len(), entries)));
+            Ok((combination.times(&values), jacobian))
+        };
+        (Box::new(function), Sparse::from_entries(self.count, self.count, self.metric))
+    }
+}

@@ -1,0 +1,107 @@
+//! The discontinuous Galerkin energy of the network's interpolant (Grekas, Makridakis and Pryer, 2025, equation 3.1).
+//!
+//! With the strong residual `R` in each cell, and the jump `J` of the normal flux on each facet:
+//!
+//! `E = Σ_cells ∫ R² + Σ_facets ∫ (2 {R} J + α/h J²) + Σ_Dirichlet α/h ∫ (κ (u - g))²`
+//!
+//! On a side with a flux condition, `J` is what that leaves unmet. `κ`, the diffusivity over the width of the domain,
+//! gives the last sum the units of the others. `R` and `g` are interpolated at the nodes.
+
+mod energy;
+mod pointwise;
+
+use std::sync::Arc;
+
+use energy::Builder;
+
+use super::mapped::{Map, Mapped, Norm};
+use super::pinn::{require_outer_conditions, require_smooth_flux};
+use super::squares::Squares;
+use super::variational::nodal_blocks;
+use super::{Parts, Setting};
+use crate::Result;
+use crate::domain::{Rule, Side};
+use crate::fem::Spaces;
+use crate::pde::graph::Expr;
+
+/// Which terms [`PinnDg`](crate::PinnDg) minimises.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DgVariant {
+    /// The whole energy.
+    #[default]
+    Full,
+    /// Without the terms on interior facets. Only the smoothness of the network then ties the cells together.
+    WithoutJumps,
+    /// The baseline: the residual of the network itself at quadrature points, with the interpolant's boundary terms.
+    Collocation {
+        /// The degree of the polynomials that the quadrature integrates exactly.
+        precision: usize,
+    },
+}
+
+pub(crate) struct DgTerms {
+    pub spaces: Spaces,
+    pub variant: DgVariant,
+    pub alpha: f64,
+}
+
+impl DgTerms {
+    /// The `α` from which the energy is provably not negative, on this mesh and at this degree.
+    ///
+    /// On a facet `e` of a cell `K`, a polynomial of degree `k` has `‖R‖²ₑ ≤ (k+1)(k+d)/d · |e|/|K| · ‖R‖²` (Warburton and
+    /// Hesthaven, 2003). Young's inequality then lets each facet take a share `1/(d+1)` of its cells' `‖R‖²`.
+    pub fn least_alpha(spaces: &Spaces) -> f64 {
+        let (mesh, degree) = (spaces.mesh(), spaces.highest_degree() as f64);
+        let dimension = mesh.dimension() as f64;
+        let trace = |side: Side| {
+            let simplex = mesh.simplex(side.cell as usize);
+            (degree + 1.0) * (degree + dimension) / dimension * simplex.facet_measure(side.local as usize)
+                / simplex.measure
+        };
+        let needed = |facet: &crate::domain::Facet| {
+            let size = mesh.simplex(facet.inner.cell as usize).facet_diameter(facet.inner.local as usize);
+            size * (dimension + 1.0)
+                * facet.outer.map_or(trace(facet.inner), |outer| (trace(facet.inner) + trace(outer)) / 4.0)
+        };
+        mesh.facets().iter().map(needed).fold(0.0, f64::max)
+    }
+
+    pub fn parts(&self, setting: &Setting) -> Result<Parts> {
+        let (posed, mesh) = (&setting.posed, self.spaces.mesh());
+        posed.form.require_weak_form()?;
+        require_outer_conditions(posed)?;
+        if self.variant != DgVariant::Full {
+            require_smooth_flux(posed)?;
+        }
+        // The first equation keeps its units, and the others are brought to its size.
+        let sizes = &setting.ansatz.scales.equations;
+        let balances: Vec<f64> = sizes.iter().map(|size| sizes[0] / size).collect();
+        let mut builder = Builder::new(setting, self)?;
+        balances.iter().enumerate().try_for_each(|(component, &balance)| builder.equation(component, balance))?;
+        let (function, metric) = builder.finish();
+        let (count, map) = (metric.rows(), Map::new(function, self.spaces.len(), posed.form.is_linear())?);
+
+        let mut parts = Parts::new();
+        if count > 0 {
+            parts.push(Box::new(Mapped::new(
+                nodal_blocks(setting, &self.spaces),
+                map,
+                Norm::Metric(Arc::new(metric)),
+                count,
+            )));
+        }
+        if let DgVariant::Collocation { precision } = self.variant {
+            let samples = mesh.cell_points(0..mesh.cell_count(), &Rule::simplex(mesh.dimension(), precision)?);
+            let residuals = posed.form.strong_residuals().into_iter().zip(balances).enumerate();
+            let residuals = residuals
+                .map(|(c, (residual, balance))| (posed.describe_equation(c), residual * Expr::Constant(balance)));
+            parts.push(Box::new(Squares::at(
+                setting,
+                residuals.collect(),
+                Arc::new(samples.extended(&setting.parameters)),
+            )));
+        }
+        Ok(parts)
+    }
+}

@@ -1,0 +1,176 @@
+//! Losses of a network. Each is a sum of [`Part`]s, and gives every optimiser what it needs.
+
+mod ansatz;
+mod block;
+mod dg;
+mod lift;
+mod mapped;
+mod pinn;
+mod ritz;
+mod scales;
+mod squares;
+#[cfg(test)]
+mod tests;
+mod variational;
+
+use std::sync::Arc;
+
+pub use ansatz::Dirichlet;
+pub(crate) use ansatz::{Ansatz, NetworkSource};
+pub(crate) use dg::DgTerms;
+pub use dg::DgVariant;
+pub(crate) use pinn::pinn;
+use residuum_algebra::Matrix;
+pub(crate) use ritz::ritz;
+pub use variational::ResidualNorm;
+pub(crate) use variational::{Nodal, Tests};
+
+use crate::network::Backend;
+use crate::optimize::{Linearisation, Objective};
+use crate::posed::Posed;
+use crate::{Error, Result};
+
+/// The most entries that a Jacobian or Gauss-Newton matrix may have: 4 GiB.
+const MAX_ENTRIES: usize = 1 << 29;
+
+/// Takes a block of rows of the Jacobian `J`, and the same rows of `MJ`.
+type RowSink<'a> = dyn FnMut(&Matrix, &Matrix) + 'a;
+
+/// A term of a loss: a function of some residuals `r`, whose Hessian in them is `2M` or near it.
+pub(crate) trait Part: Send + Sync {
+    /// The value. Its gradient is added to `gradient`.
+    fn evaluate(&self, network: &dyn Backend, gradient: Option<&mut [f64]>) -> f64;
+
+    fn residual_count(&self) -> usize;
+
+    /// Whether the value is `|r|²`.
+    fn is_sum_of_squares(&self) -> bool;
+
+    fn residuals(&self, network: &dyn Backend) -> Vec<f64>;
+
+    /// Adds `JᵀM` times a vector that is laid out like the residuals.
+    fn pull_back(&self, network: &dyn Backend, residuals: &[f64], out: &mut [f64]);
+
+    /// Gives the rows in order, in blocks whose products sum to `JᵀMJ`.
+    fn rows(&self, network: &dyn Backend, weights: usize, sink: &mut RowSink<'_>) -> Result<()>;
+
+    /// Fails with the first place where it, or its derivative, is not finite.
+    fn check_finite(&self, network: &dyn Backend) -> Result<()>;
+
+    /// The highest derivative of the network in it.
+    fn order(&self) -> usize;
+
+    /// Draws new points, if its points are random and meant to change.
+    fn resample(&mut self, _seed: u64) -> Result<bool> {
+        Ok(false)
+    }
+}
+
+pub(crate) type Parts = Vec<Box<dyn Part>>;
+
+/// What the parts of a loss are built from: the problem at one set of parameter values, and the form of the solution.
+#[derive(Clone)]
+pub(crate) struct Setting {
+    pub posed: Arc<Posed>,
+    pub ansatz: Arc<Ansatz>,
+    pub parameters: Vec<f64>,
+    pub seed: u64,
+}
+
+pub(crate) struct Loss {
+    network: Box<dyn Backend>,
+    parts: Parts,
+    seed: u64,
+    draws: u64,
+}
+
+impl Loss {
+    pub fn new(network: Box<dyn Backend>, parts: Parts, seed: u64) -> Self {
+        Self { network, parts, seed, draws: 0 }
+    }
+
+    pub fn order(&self) -> usize {
+        self.parts.iter().map(|part| part.order()).max().unwrap_or(0)
+    }
+
+    /// Whether new points have been drawn, so that values from different iterations are not comparable.
+    pub fn is_random(&self) -> bool {
+        self.draws > 0
+    }
+
+    pub fn check_finite(&mut self, weights: &[f64]) -> Result<()> {
+        self.network.set_weights(weights);
+        self.parts.iter().try_for_each(|part| part.check_finite(&*self.network))
+    }
+}
+
+fn check_size(what: &str, rows: usize, columns: usize) -> Result<()> {
+    if rows.saturating_mul(columns) <= MAX_ENTRIES {
+        return Ok(());
+    }
+    Err(Error::TooLarge {
+        what: format!("the {what} of Gauss-Newton, {rows} by {columns} (`Adam` and `Lbfgs` need none),"),
+    })
+}
+
+impl Objective for Loss {
+    fn value(&mut self, weights: &[f64]) -> f64 {
+        self.network.set_weights(weights);
+        self.parts.iter().map(|part| part.evaluate(&*self.network, None)).sum()
+    }
+
+    fn gradient(&mut self, weights: &[f64], gradient: &mut [f64]) -> f64 {
+        self.network.set_weights(weights);
+        gradient.fill(0.0);
+        self.parts.iter().map(|part| part.evaluate(&*self.network, Some(gradient))).sum()
+    }
+
+    fn linearise(&mut self, weights: &[f64]) -> Result<Linearisation> {
+        let (rows, count) = (self.parts.iter().map(|part| part.residual_count()).sum(), weights.len());
+        if rows < count && self.parts.iter().all(|part| part.is_sum_of_squares()) {
+            check_size("Jacobian", rows, count)?;
+            self.network.set_weights(weights);
+            let (mut jacobian, mut filled) = (Matrix::zeros(rows, count), 0);
+            for part in &self.parts {
+                part.rows(&*self.network, count, &mut |block, _| {
+                    jacobian.set_rows(filled, block);
+                    filled += block.rows();
+                })?;
+            }
+            return Ok(Linearisation::Residuals { jacobian });
+        }
+        check_size("matrix", count, count)?;
+        let (mut gram, mut slope) = (Matrix::zeros(count, count), vec![0.0; count]);
+        self.gradient(weights, &mut slope);
+        slope.iter_mut().for_each(|entry| *entry /= 2.0);
+        for part in &self.parts {
+            part.rows(&*self.network, count, &mut |block, weighted| gram.add_gram(block, weighted))?;
+        }
+        Ok(Linearisation::Weights { gram, slope })
+    }
+
+    fn residuals(&mut self, weights: &[f64]) -> Vec<f64> {
+        self.network.set_weights(weights);
+        self.parts.iter().flat_map(|part| part.residuals(&*self.network)).collect()
+    }
+
+    fn pull_back(&mut self, weights: &[f64], mut residuals: &[f64]) -> Vec<f64> {
+        self.network.set_weights(weights);
+        let mut result = vec![0.0; weights.len()];
+        for part in &self.parts {
+            let (own, rest) = residuals.split_at(part.residual_count());
+            part.pull_back(&*self.network, own, &mut result);
+            residuals = rest;
+        }
+        result
+    }
+
+    fn resample(&mut self) -> Result<bool> {
+        let mut has_changed = false;
+        for (place, part) in self.parts.iter_mut().enumerate() {
+            has_changed |= part.resample(self.seed.wrapping_add((self.draws + 1) << 24).wrapping_add(place as u64))?;
+        }
+        self.draws += u64::from(has_changed);
+        Ok(has_changed)
+    }
+}

@@ -1,0 +1,77 @@
+//! The strong residuals of the equations and conditions, at collocation points.
+
+use super::block::Draw;
+use super::squares::Squares;
+use super::{Parts, Setting};
+use crate::pde::graph::{Expr, Leaf};
+use crate::posed::{Imposed, Posed};
+use crate::{Error, Points, Result};
+
+/// The mean squares of the residuals, each relative to the size of its terms.
+pub(crate) fn pinn(setting: &Setting, points: Points, resample: bool) -> Result<Parts> {
+    let Setting { posed, ansatz, .. } = setting;
+    require_smooth_flux(posed)?;
+    require_outer_conditions(posed)?;
+    let residuals = posed.form.strong_residuals().into_iter().zip(&ansatz.scales.equations).enumerate();
+    let residuals =
+        residuals.map(|(c, (residual, size))| (posed.describe_equation(c), residual / Expr::Constant(*size)));
+    let inside = Draw { patches: None, points, is_repeated: resample };
+    let mut parts: Parts = vec![Box::new(Squares::mean(setting, residuals.collect(), inside)?)];
+    parts.extend(penalties(setting, |_| true, points, resample)?);
+    Ok(parts)
+}
+
+/// The mean squares of what the `chosen` conditions leave unmet, unless the ansatz meets them.
+pub(super) fn penalties(
+    setting: &Setting,
+    chosen: fn(&Imposed) -> bool,
+    inside: Points,
+    resample: bool,
+) -> Result<Parts> {
+    let Setting { posed, ansatz, .. } = setting;
+    let conditions = posed.conditions.iter().zip(&ansatz.scales.conditions);
+    let conditions: Vec<_> =
+        conditions.filter(|(condition, _)| chosen(condition) && !ansatz.meets(condition)).collect();
+    let mut parts = Parts::new();
+    for group in conditions.chunk_by(|a, b| a.0.patches == b.0.patches) {
+        let mismatch = |&(condition, size): &(&Imposed, &f64)| {
+            let weight = if condition.dirichlet_value().is_some() { ansatz.penalty.unwrap_or(1.0) } else { 1.0 };
+            let mismatch = posed.form.mismatch(condition.component, condition.law);
+            (posed.describe(condition), mismatch * Expr::Constant(weight.sqrt() / size))
+        };
+        let draw = on_boundary(posed, &group[0].0.patches, inside, resample);
+        parts.push(Box::new(Squares::mean(setting, group.iter().map(mismatch).collect(), draw)?));
+    }
+    Ok(parts)
+}
+
+/// Points on the patches, about twice as close together as those inside, but not more than half as many.
+pub(super) fn on_boundary(posed: &Posed, patches: &[u32], inside: Points, is_repeated: bool) -> Draw {
+    let (dimension, count) = (posed.dimension() as f64, inside.count() as f64);
+    let share = patches.len() as f64 / posed.geometry.boundary_patches().len() as f64;
+    let whole = (4.0 * dimension * count.powf(1.0 - 1.0 / dimension)).min(count / 2.0);
+    let points = inside.with_count((whole * share.max(0.25)).ceil() as usize);
+    Draw { patches: Some(patches.to_vec()), points, is_repeated }
+}
+
+/// A strong residual is taken inside each region, and so misses the balance of fluxes between them.
+pub(super) fn require_smooth_flux(posed: &Posed) -> Result<()> {
+    if posed.graph().leaves(&posed.form.fluxes()).iter().any(|leaf| matches!(leaf, Leaf::Inside(_))) {
+        return Err(Error::unsupported(
+            "the strong form cannot see a flux that jumps between regions; use `Ivpinn` or `Fem`",
+        ));
+    }
+    Ok(())
+}
+
+pub(super) fn require_outer_conditions(posed: &Posed) -> Result<()> {
+    let Some(mesh) = posed.geometry.mesh() else { return Ok(()) };
+    let is_internal =
+        |condition: &&Imposed| condition.patches.iter().any(|&f| mesh.facets()[f as usize].outer.is_some());
+    posed.conditions.iter().find(is_internal).map_or(Ok(()), |condition| {
+        let condition = posed.describe(condition);
+        Err(Error::unsupported(format!(
+            "{condition} is inside the domain, where it makes a kink; use `Ivpinn` or `Fem`"
+        )))
+    })
+}

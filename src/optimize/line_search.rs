@@ -1,0 +1,69 @@
+//! A line search for the strong Wolfe conditions (Nocedal and Wright, algorithms 3.5 and 3.6).
+
+use residuum_algebra::{dot, step};
+
+use super::Objective;
+
+const SUFFICIENT_DECREASE: f64 = 1e-4;
+const CURVATURE: f64 = 0.9;
+const EVALUATIONS: usize = 40;
+
+/// Weights with the loss and gradient there.
+#[derive(Clone)]
+pub(super) struct Iterate {
+    pub weights: Vec<f64>,
+    pub loss: f64,
+    pub gradient: Vec<f64>,
+}
+
+impl Iterate {
+    pub fn at(objective: &mut dyn Objective, weights: Vec<f64>) -> Self {
+        let mut gradient = vec![0.0; weights.len()];
+        Self { loss: objective.gradient(&weights, &mut gradient), weights, gradient }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Sample {
+    length: f64,
+    loss: f64,
+    slope: f64,
+}
+
+/// A point along `direction` that meets the conditions or, failing that, the lowest one seen that lowers the loss enough.
+pub(super) fn search(objective: &mut dyn Objective, start: &Iterate, direction: &[f64], first: f64) -> Option<Iterate> {
+    let origin = Sample { length: 0.0, loss: start.loss, slope: dot(&start.gradient, direction) };
+    if origin.slope >= 0.0 {
+        return None;
+    }
+    // An acceptable step lies between `low`, the best so far, and `high`.
+    let (mut low, mut high, mut best) = (origin, None::<Sample>, None);
+    let mut length = first;
+    for _ in 0..EVALUATIONS {
+        let iterate = Iterate::at(objective, step(&start.weights, length, direction));
+        let sample = Sample { length, loss: iterate.loss, slope: dot(&iterate.gradient, direction) };
+        let is_lower =
+            sample.loss <= origin.loss + SUFFICIENT_DECREASE * length * origin.slope && sample.loss < low.loss;
+        if !(is_lower && sample.slope.is_finite()) {
+            high = Some(sample);
+        } else if sample.slope.abs() <= -CURVATURE * origin.slope {
+            return Some(iterate);
+        } else {
+            if sample.slope * high.map_or(1.0, |high| high.length - low.length) >= 0.0 {
+                high = Some(low);
+            }
+            (low, best) = (sample, Some(iterate));
+        }
+        length = high.map_or(3.0 * length, |high| between(low, high));
+    }
+    best
+}
+
+/// The minimum of the cubic through two samples, kept away from both.
+fn between(a: Sample, b: Sample) -> f64 {
+    let width = b.length - a.length;
+    let mean = a.slope + b.slope - 3.0 * (b.loss - a.loss) / width;
+    let root = (mean * mean - a.slope * b.slope).sqrt().copysign(width);
+    let share = 1.0 - (b.slope + root - mean) / (b.slope - a.slope + 2.0 * root);
+    a.length + width * if share.is_finite() { share.clamp(0.1, 0.9) } else { 0.3 }
+}

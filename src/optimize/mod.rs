@@ -1,0 +1,192 @@
+//! Optimisers. They know nothing of PDEs or networks.
+
+mod adam;
+mod gauss_newton;
+mod line_search;
+mod quasi_newton;
+
+pub use adam::{Adam, Schedule};
+pub use gauss_newton::GaussNewton;
+pub use quasi_newton::{Bfgs, Lbfgs};
+use residuum_algebra::Matrix;
+
+use crate::Result;
+
+/// The Gauss-Newton model `loss + 2 slope·s + sᵀ JᵀMJ s` of a loss with residuals `r`, Jacobian `J` and metric `M`.
+pub(crate) enum Linearisation {
+    /// The upper triangle of `JᵀMJ`, and half the gradient.
+    Weights { gram: Matrix, slope: Vec<f64> },
+    /// `J` itself, for a sum of squares with fewer residuals than weights.
+    Residuals { jacobian: Matrix },
+}
+
+/// A function to minimise. Where it is not defined, its value is NaN.
+pub(crate) trait Objective {
+    fn value(&mut self, weights: &[f64]) -> f64;
+
+    /// Overwrites `gradient`, and returns the value.
+    fn gradient(&mut self, weights: &[f64], gradient: &mut [f64]) -> f64;
+
+    fn linearise(&mut self, weights: &[f64]) -> Result<Linearisation>;
+
+    fn residuals(&mut self, weights: &[f64]) -> Vec<f64>;
+
+    /// `JᵀM` times a vector that is laid out like the residuals.
+    fn pull_back(&mut self, weights: &[f64], residuals: &[f64]) -> Vec<f64>;
+
+    /// Draws new points, if this is a random objective. Returns whether it did.
+    fn resample(&mut self) -> Result<bool>;
+}
+
+/// An optimiser at work.
+pub(crate) trait Stepper {
+    /// Moves the weights and returns the loss there, or leaves them and returns `None` if it finds no better ones.
+    fn step(&mut self, objective: &mut dyn Objective, weights: &mut Vec<f64>) -> Result<Option<f64>>;
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Stage {
+    Adam(Adam),
+    Bfgs(Bfgs),
+    Lbfgs(Lbfgs),
+    GaussNewton(GaussNewton),
+}
+
+impl Stage {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Adam(_) => "Adam",
+            Self::Bfgs(_) => "BFGS",
+            Self::Lbfgs(_) => "L-BFGS",
+            Self::GaussNewton(_) => "Gauss-Newton",
+        }
+    }
+
+    pub fn iterations(&self) -> usize {
+        match self {
+            Self::Adam(Adam { iterations, .. })
+            | Self::Bfgs(Bfgs { iterations })
+            | Self::Lbfgs(Lbfgs { iterations, .. })
+            | Self::GaussNewton(GaussNewton { iterations }) => *iterations,
+        }
+    }
+
+    /// The number of iterations without progress after which more are pointless. Adam may pause for any number.
+    pub fn patience(&self) -> Option<usize> {
+        match self {
+            Self::Adam(_) => None,
+            Self::Bfgs(_) | Self::Lbfgs(_) => Some(500),
+            Self::GaussNewton(_) => Some(30),
+        }
+    }
+
+    /// Checks the options, and starts on a problem with this many weights.
+    pub fn start(&self, weights: usize) -> Result<Box<dyn Stepper>> {
+        Ok(match self {
+            Self::Adam(options) => Box::new(options.start()?),
+            Self::Bfgs(options) => Box::new(options.start(weights)?),
+            Self::Lbfgs(options) => Box::new(options.start()?),
+            Self::GaussNewton(options) => Box::new(options.start()),
+        })
+    }
+}
+
+/// One optimiser, or several that run in turn: `Adam::new(3000).then(Bfgs::new(2000))`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Optimizer(pub(crate) Vec<Stage>);
+
+impl Default for Optimizer {
+    fn default() -> Self {
+        GaussNewton::default().into()
+    }
+}
+
+macro_rules! chainable {
+    ($($name:ident)*) => {$(
+        impl From<$name> for Optimizer {
+            fn from(options: $name) -> Self {
+                Self(vec![Stage::$name(options)])
+            }
+        }
+
+        impl $name {
+            /// This optimiser, and then another from the best weights that this one found.
+            pub fn then(self, next: impl Into<Optimizer>) -> Optimizer {
+                Optimizer::from(self).then(next)
+            }
+        }
+    )*};
+}
+
+chainable!(Adam Bfgs Lbfgs GaussNewton);
+
+impl Optimizer {
+    /// These optimisers, and then another from the best weights that they found.
+    #[must_use]
+    pub fn then(mut self, next: impl Into<Self>) -> Self {
+        self.0.extend(next.into().0);
+        self
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Rosenbrock's valley, as the residuals `10(y - x²)` and `1 - x`.
+    struct Valley {
+        in_weight_space: bool,
+    }
+
+    fn jacobian(weights: &[f64]) -> Matrix {
+        Matrix::from_fn(2, 2, |i, j| [[-20.0 * weights[0], 10.0], [-1.0, 0.0]][i][j])
+    }
+
+    impl Objective for Valley {
+        fn value(&mut self, weights: &[f64]) -> f64 {
+            self.residuals(weights).iter().map(|r| r * r).sum()
+        }
+
+        fn gradient(&mut self, weights: &[f64], gradient: &mut [f64]) -> f64 {
+            let doubled: Vec<f64> = self.residuals(weights).iter().map(|r| 2.0 * r).collect();
+            gradient.copy_from_slice(&self.pull_back(weights, &doubled));
+            self.value(weights)
+        }
+
+        fn linearise(&mut self, weights: &[f64]) -> Result<Linearisation> {
+            let (jacobian, mut gram) = (jacobian(weights), Matrix::zeros(2, 2));
+            gram.add_gram(&jacobian, &jacobian);
+            let slope = jacobian.transpose_times(&self.residuals(weights));
+            Ok(if self.in_weight_space {
+                Linearisation::Weights { gram, slope }
+            } else {
+                Linearisation::Residuals { jacobian }
+            })
+        }
+
+        fn residuals(&mut self, weights: &[f64]) -> Vec<f64> {
+            vec![10.0 * (weights[1] - weights[0] * weights[0]), 1.0 - weights[0]]
+        }
+
+        fn pull_back(&mut self, weights: &[f64], residuals: &[f64]) -> Vec<f64> {
+            jacobian(weights).transpose_times(residuals)
+        }
+
+        fn resample(&mut self) -> Result<bool> {
+            Ok(false)
+        }
+    }
+
+    #[test]
+    fn every_optimiser_finds_the_bottom_of_the_valley() {
+        let adam = Adam::new(20_000).rate(0.05).schedule(Schedule::Cosine { final_rate: 1e-6 });
+        let stages = adam.then(Bfgs::new(60)).then(Lbfgs::new(70)).then(GaussNewton::new(25)).0;
+        for (stage, in_weight_space) in stages.iter().flat_map(|stage| [(stage, true), (stage, false)]) {
+            let (mut stepper, mut weights) = (stage.start(2).unwrap(), vec![-1.2, 1.0]);
+            for _ in 0..stage.iterations() {
+                stepper.step(&mut Valley { in_weight_space }, &mut weights).unwrap();
+            }
+            assert!(weights.iter().all(|weight| (weight - 1.0).abs() < 1e-6), "{}: {weights:?}", stage.name());
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! Running expressions over sets of points.
+
+use rayon::prelude::*;
+
+use super::{Jets, Posed};
+use crate::domain::Samples;
+use crate::pde::graph::{Expr, LANES, Leaf, Program};
+use crate::{Error, Result};
+
+/// Several values at each of many points, point after point.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Table {
+    pub width: usize,
+    pub values: Vec<f64>,
+}
+
+impl Table {
+    pub fn column(&self, column: usize) -> impl Iterator<Item = f64> + '_ {
+        self.values.iter().skip(column).step_by(self.width).copied()
+    }
+
+    /// The integral of one column over the points that the table was made at.
+    pub fn integral(&self, column: usize, samples: &Samples) -> f64 {
+        self.column(column).zip(&samples.weights).map(|(value, weight)| value * weight).sum()
+    }
+
+    /// The table, or an error with the first point where it is not finite. `describe` names a column.
+    pub fn finite(self, samples: &Samples, describe: impl FnOnce(usize) -> String) -> Result<Self> {
+        let Some(place) = self.values.iter().position(|value| !value.is_finite()) else { return Ok(self) };
+        Err(Error::not_finite(describe(place % self.width), self.values[place], samples.point(place / self.width)))
+    }
+}
+
+impl Posed {
+    /// Writes a leaf other than an unknown, at the points from `first` on.
+    pub fn load(&self, leaf: &Leaf, samples: &Samples, first: usize, out: &mut [f64]) {
+        let mut strided = |values: &[f64], stride: usize, offset: usize| {
+            let column = values[first * stride + offset..].iter().step_by(stride);
+            out.iter_mut().zip(column).for_each(|(out, value)| *out = *value);
+        };
+        match *leaf {
+            Leaf::Coordinate(axis) => strided(&samples.coordinates, samples.dimension, axis),
+            Leaf::Normal(axis) => strided(&samples.normals, self.dimension(), axis),
+            Leaf::Weight => strided(&samples.weights, 1, 0),
+            Leaf::Inside(region) => {
+                let inside = samples.cells[first..].iter().map(|&cell| self.regions[region][cell as usize]);
+                out.iter_mut().zip(inside).for_each(|(out, inside)| *out = f64::from(inside));
+            }
+            Leaf::Unknown(..) | Leaf::Stored(_) => unreachable!("{leaf:?} is not a property of a point"),
+        }
+    }
+
+    /// The outputs of a program at each point. It may use the unknowns if their jets are given.
+    pub fn run(&self, program: &Program, samples: &Samples, unknowns: Option<&Jets>) -> Table {
+        let width = program.output_count();
+        let mut values = vec![0.0; width * samples.len()];
+        let batches = values.par_chunks_mut(LANES * width.max(1)).enumerate().with_min_len(8);
+        batches.for_each_init(Vec::new, |scratch, (batch, values)| {
+            let first = batch * LANES;
+            let outputs = program.run(values.len() / width, scratch, &mut |leaf, out| match (leaf, unknowns) {
+                (Leaf::Unknown(component, axes), Some(jets)) => jets.load(first, *component, axes, out),
+                _ => self.load(leaf, samples, first, out),
+            });
+            outputs.interleave(values);
+        });
+        Table { width, values }
+    }
+
+    /// Expressions free of unknowns, at each point.
+    pub fn evaluate(&self, exprs: &[Expr<'_>], samples: &Samples) -> Table {
+        self.run(&self.graph().compile(exprs), samples, None)
+    }
+}

@@ -1,0 +1,123 @@
+//! Unknowns that are determined only up to a constant, and the balance that their data must then meet.
+
+use residuum_algebra::max_norm;
+
+use super::{Imposed, Posed};
+use crate::domain::Samples;
+use crate::pde::Law;
+use crate::pde::graph::{Expr, Leaf};
+use crate::scalar::Real;
+use crate::{Error, Points, Result};
+
+impl Posed {
+    /// Points on the patches, or in the domain if there are none.
+    fn gauss_points(&self, patches: Option<&[u32]>, density: usize) -> Result<Samples> {
+        let pieces = patches.map_or(self.geometry.mesh().map_or(0, |mesh| mesh.cell_count()), <[u32]>::len);
+        let points = Points::gauss(density * pieces.max(2000));
+        let samples = match patches {
+            Some(patches) => self.geometry.sample_patches(patches, &points, 0)?,
+            None => self.geometry.sample(&points, 0)?,
+        };
+        Ok(self.at_central_parameters(samples))
+    }
+
+    /// Whether an expression is zero on the patches or in the domain, whatever the unknowns are.
+    fn vanishes(&self, expr: Expr<'_>, patches: Option<&[u32]>) -> Result<bool> {
+        if expr.is_zero() || self.graph().leaves(&[expr]).is_empty() || self.graph().order(&[expr]).is_some() {
+            return Ok(expr.is_zero());
+        }
+        // The normal of a side along an axis has entries that are zero only to rounding.
+        let has_normal = self.graph().leaves(&[expr]).iter().any(|leaf| matches!(leaf, Leaf::Normal(_)));
+        let bent = self.graph().substitute(&[expr], |leaf| matches!(leaf, Leaf::Normal(_)).then_some(Expr::ONE))[0];
+        let table = self.evaluate(&[expr, bent], &self.gauss_points(patches, 1)?);
+        let [size, scale] = [0, 1].map(|column| max_norm(&table.column(column).collect::<Vec<_>>()));
+        Ok(size <= if has_normal { 1e-12 * scale } else { 0.0 })
+    }
+
+    pub(super) fn floating_components(&self) -> Result<Vec<usize>> {
+        let mut floating = Vec::new();
+        for component in 0..self.components() {
+            if self.floats(component)? {
+                floating.push(component);
+            }
+        }
+        Ok(floating)
+    }
+
+    /// Whether adding a constant to the component changes no equation and no condition.
+    fn floats(&self, component: usize) -> Result<bool> {
+        let graph = self.graph();
+        let change = |exprs: &[Expr<'_>]| {
+            let exprs: Vec<_> = exprs.iter().map(|expr| graph.expr(expr.term())).collect();
+            graph.variation(&exprs, component, &[])
+        };
+        // A flux that changes by a different constant in each region is felt on the interfaces.
+        let jumps = graph.leaves(&change(&self.form.fluxes())).iter().any(|leaf| matches!(leaf, Leaf::Inside(_)));
+        if jumps || self.conditions_on(component).any(|condition| condition.dirichlet_value().is_some()) {
+            return Ok(false);
+        }
+        let inside = change(&self.form.strong_residuals()).into_iter().map(|expr| (expr, None));
+        let on_boundary = self.conditions.iter().map(|Imposed { component, law, patches, .. }| {
+            (change(&[self.form.mismatch(*component, *law)])[0], Some(&patches[..]))
+        });
+        for (expr, patches) in inside.chain(on_boundary) {
+            if !self.vanishes(expr, patches)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// The integral of a component's equation over the domain, as integrals of data alone. There is none unless the
+    /// unknowns enter its source only as a divergence whose boundary values are given, as in `div(v) = 0`.
+    pub fn balance_terms(&self, component: usize) -> Result<Option<Vec<(Expr<'_>, Option<&[u32]>)>>> {
+        let graph = self.graph();
+        let source = graph.expr(self.form.balances[component].source);
+        let data = graph.substitute(&[source], |leaf| leaf.is_unknown().then_some(Expr::ZERO))[0];
+        let mut terms = vec![(data, None)];
+        for condition in self.conditions_on(component) {
+            match condition.law {
+                Law::Natural(flux) if graph.order(&[graph.expr(flux)]).is_none() => {
+                    terms.push((-graph.expr(flux), Some(&condition.patches[..])));
+                }
+                _ => return Ok(None),
+            }
+        }
+        for (other, axes) in graph.unknowns(&[source]) {
+            let (factor @ Expr::Constant(_), &[axis], true) =
+                (graph.variation(&[source], other, &axes)[0], &axes[..], self.form.has_flux(other))
+            else {
+                return Ok(None);
+            };
+            let outflow = factor * graph.leaf(Leaf::Normal(axis));
+            for condition in self.conditions_on(other) {
+                match condition.dirichlet_value() {
+                    Some(value) => terms.push((outflow * graph.expr(value), Some(&condition.patches[..]))),
+                    None if self.vanishes(outflow, Some(&condition.patches))? => {}
+                    None => return Ok(None),
+                }
+            }
+        }
+        Ok(Some(terms))
+    }
+
+    /// Refuses data that miss the balance by more than three rules of quadrature differ from each other.
+    pub(super) fn check_balance(&self, component: usize) -> Result<()> {
+        let Some(terms) = self.balance_terms(component)? else { return Ok(()) };
+        let (mut defects, mut size) = ([0.0; 3], 0.0);
+        for (defect, density) in defects.iter_mut().zip([1, 3, 7]) {
+            size = 0.0;
+            for &(term, patches) in terms.iter().filter(|(term, _)| !term.is_zero()) {
+                let samples = self.gauss_points(patches, density)?;
+                let table = self.evaluate(&[term, term.abs()], &samples);
+                *defect += table.integral(0, &samples);
+                size += table.integral(1, &samples);
+            }
+        }
+        let [coarse, middle, fine] = defects;
+        if fine.abs() > 1e-9 * size + 4.0 * ((coarse - middle).abs() + (middle - fine).abs()) {
+            return Err(Error::Incompatible { unknown: self.form.layout.label(component), defect: -fine, size });
+        }
+        Ok(())
+    }
+}

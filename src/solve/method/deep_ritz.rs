@@ -1,0 +1,57 @@
+//! The Deep Ritz method.
+
+use std::sync::Arc;
+
+use super::pinn::default_points;
+use super::{Method, Solver};
+use crate::loss::{self, Ansatz};
+use crate::posed::Posed;
+use crate::solve::monitor::{Monitor, Outcome};
+use crate::solve::train::{Plan, Recipe, Training, training_options};
+use crate::{Energy, Points, Result};
+
+/// A network that minimises the statement's `energy`.
+///
+/// On fixed points a network can lower the energy by bending between them. So the energy is also integrated with three
+/// times as many points, and the weights that are best there are returned.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct DeepRitz {
+    points: Option<Points>,
+    resample: bool,
+    training: Training,
+}
+
+training_options!(DeepRitz);
+
+impl DeepRitz {
+    /// Sets the quadrature inside the domain; that on the boundary is of the same kind. The default is Gauss points in
+    /// up to three dimensions (400, 1600 or 4096, and on a mesh at least six a cell) and 4096 Sobol points in more.
+    pub fn points(self, points: Points) -> Self {
+        Self { points: Some(points), ..self }
+    }
+
+    /// Draws new random or Sobol points in every iteration, which is the Monte Carlo method of E and Yu.
+    pub fn resample(self) -> Self {
+        Self { resample: true, ..self }
+    }
+}
+
+impl<P: Energy, G> Method<P, G> for DeepRitz {}
+
+impl Solver for DeepRitz {
+    fn name(&self) -> String {
+        "Deep Ritz".into()
+    }
+
+    fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
+        let cells = posed.geometry.mesh().filter(|_| !self.resample).map_or(0, |mesh| mesh.cell_count());
+        let default = default_points(posed, posed.dimension() <= 3 && !self.resample);
+        let points = self.points.unwrap_or(default.with_count(default.count().max(6 * cells)));
+        let loss = &|setting: &_| loss::ritz(setting, points, self.resample);
+        let finer: &Recipe<'_> = &|setting| loss::ritz(setting, points.with_count(3 * points.count()), false);
+        let ansatz = Ansatz::new(posed, &self.training.dirichlet, true)?;
+        let plan = Plan { ansatz, loss, is_energy: true, check: (!self.resample).then_some(finer), nodal: None };
+        self.training.run(posed, plan, monitor)
+    }
+}

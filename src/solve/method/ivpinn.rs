@@ -1,0 +1,103 @@
+//! The interpolated variational network.
+
+use std::sync::Arc;
+
+use super::{Degrees, Method, Solver};
+use crate::fem::{MAX_DEGREE, Spaces};
+use crate::loss::{Ansatz, Nodal, Tests};
+use crate::posed::Posed;
+use crate::solve::monitor::{Monitor, Outcome};
+use crate::solve::train::{Plan, Training, training_options};
+use crate::{Dirichlet, Error, Mesh, ResidualNorm, Result, WeakForm};
+
+/// A network whose finite element interpolant minimises the weak residual. The solution is that interpolant.
+///
+/// It works on any mesh, sees material interfaces, and has no spurious modes. By default it tests with the
+/// interpolation space itself, so that a loss of zero is the finite element solution.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Ivpinn {
+    degrees: Degrees,
+    /// The degree of the test functions, and the parts that their mesh cuts each edge into.
+    tests: Option<(usize, usize)>,
+    quadrature: Option<usize>,
+    norm: ResidualNorm,
+    training: Training,
+}
+
+training_options!(Ivpinn);
+
+impl Default for Ivpinn {
+    /// Degree 2.
+    fn default() -> Self {
+        Self::degree(2)
+    }
+}
+
+impl Ivpinn {
+    /// Interpolation of this degree, from 1 to 10. As in [`Fem`](crate::Fem), a pressure gets one less.
+    pub fn degree(degree: usize) -> Self {
+        let (norm, training) = Default::default();
+        Self { degrees: Degrees::new(degree), tests: None, quadrature: None, norm, training }
+    }
+
+    /// The scheme of Berrone, Canuto and Pintore for a quadrature of precision `q` and test functions of degree `k`:
+    /// interpolation of degree `q + 2 - k`, which is its rate in H¹, and tests on a mesh that many times finer.
+    pub fn nested(quadrature: usize, test_degree: usize) -> Self {
+        let degree = quadrature.saturating_add(2).saturating_sub(test_degree);
+        Self::degree(degree).tests(test_degree, degree).quadrature(quadrature)
+    }
+
+    /// Sets the degree of one unknown.
+    pub fn degree_of(mut self, unknown: &str, degree: usize) -> Self {
+        self.degrees.named.push((unknown.into(), degree));
+        self
+    }
+
+    /// Tests with functions of this degree on the mesh with each edge cut into `parts`. Fewer test functions than
+    /// nodal values are refused.
+    pub fn tests(self, degree: usize, parts: usize) -> Self {
+        Self { tests: Some((degree, parts)), ..self }
+    }
+
+    /// Sets the degree of the polynomials that the quadrature integrates exactly. The default is two more than the
+    /// degrees of the interpolant and the tests together.
+    pub fn quadrature(self, precision: usize) -> Self {
+        Self { quadrature: Some(precision), ..self }
+    }
+
+    /// Sets how the residuals are summed.
+    pub fn norm(self, norm: ResidualNorm) -> Self {
+        Self { norm, ..self }
+    }
+}
+
+impl<P: WeakForm, const D: usize> Method<P, Mesh<D>> for Ivpinn {}
+
+impl Solver for Ivpinn {
+    fn name(&self) -> String {
+        format!("Interpolated VPINN of degree {}", self.degrees.base)
+    }
+
+    fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
+        if let Dirichlet::Penalty(_) = self.training.dirichlet {
+            return Err(Error::unsupported(
+                "an interpolated VPINN sets Dirichlet data at its nodes, and takes no penalty",
+            ));
+        }
+        let spaces = Spaces::new(posed.mesh()?, &self.degrees.of_components(posed, MAX_DEGREE)?)?;
+        let (test_degrees, parts) =
+            self.tests.map_or((spaces.degrees(), 1), |(k, parts)| (vec![k; posed.components()], parts));
+        let product = test_degrees.iter().max().unwrap_or(&0).saturating_add(spaces.highest_degree());
+        let quadrature = self.quadrature.unwrap_or(product.saturating_add(2));
+        if quadrature < product - 2 {
+            let expected = format!("at least {}, to integrate the product of two gradients", product - 2);
+            return Err(Error::invalid("the precision of the quadrature", quadrature, expected));
+        }
+        let ansatz = Ansatz::new(posed, &self.training.dirichlet, false)?;
+        let tests = Tests::new(posed, &ansatz, (&test_degrees, parts), quadrature, self.norm)?;
+        let loss = &|setting: &_| tests.of_interpolant(setting, &spaces);
+        let nodal = Some(Nodal { spaces: spaces.clone(), sets_boundary: true });
+        self.training.run(posed, Plan { ansatz, loss, is_energy: false, check: None, nodal }, monitor)
+    }
+}

@@ -1,0 +1,92 @@
+//! The methods, as the options that a user builds.
+
+mod deep_ritz;
+mod fem;
+mod ivpinn;
+mod pinn;
+mod pinn_dg;
+mod vpinn;
+
+use std::sync::Arc;
+
+pub use deep_ritz::DeepRitz;
+pub use fem::Fem;
+pub use ivpinn::Ivpinn;
+pub use pinn::Pinn;
+pub use pinn_dg::PinnDg;
+pub use vpinn::Vpinn;
+
+use super::Report;
+use super::monitor::{Callback, Monitor, Outcome};
+use crate::field::AnyField;
+use crate::posed::Posed;
+use crate::{Error, Result};
+
+/// A way to solve the statement `P` on a domain of type `G`. Other crates cannot implement it.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot solve a problem on a `{G}`",
+    note = "the methods are `Fem`, `Ivpinn`, `Vpinn` and `PinnDg`, which need a `Mesh`, and `Pinn` and `DeepRitz`"
+)]
+#[expect(private_bounds, reason = "the private supertrait seals this one")]
+pub trait Method<P, G>: Solver {}
+
+pub(super) trait Solver {
+    /// What the report calls it.
+    fn name(&self) -> String;
+
+    fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome>;
+}
+
+pub(super) fn solve<'a>(
+    method: &dyn Solver,
+    posed: &Arc<Posed>,
+    callback: &'a mut Callback<'a>,
+) -> Result<(AnyField, Report)> {
+    let mut monitor = Monitor::new(callback);
+    let outcome = method.run(posed, &mut monitor)?;
+    monitor.finish(method.name(), posed, outcome)
+}
+
+/// The polynomial degrees of the unknowns.
+#[derive(Clone, Debug)]
+struct Degrees {
+    base: usize,
+    named: Vec<(String, usize)>,
+}
+
+impl Degrees {
+    fn new(base: usize) -> Self {
+        Self { base, named: Vec::new() }
+    }
+
+    /// The degree of each component. A multiplier, like a pressure, is one below the rest: the Taylor-Hood pair.
+    fn of_components(&self, posed: &Posed, highest: usize) -> Result<Vec<usize>> {
+        let layout = &posed.form.layout;
+        if let Some((name, _)) =
+            self.named.iter().find(|(name, _)| layout.0.iter().all(|unknown| unknown.name != *name))
+        {
+            return Err(Error::invalid(
+                "the unknown given a degree",
+                format!("`{name}`"),
+                format!("one of {}", layout.names()),
+            ));
+        }
+        let degree = |component: usize| {
+            let name = &layout.0[layout.owner(component)].name;
+            let named = self.named.iter().rfind(|(known, _)| known == name).map(|(_, degree)| *degree);
+            let lowered = usize::from(named.is_none() && posed.form.is_multiplier(component));
+            let (degree, lowest) = (named.unwrap_or(self.base), 1 + lowered);
+            if !(lowest..=highest).contains(&degree) {
+                let reason =
+                    if lowered > 0 { format!(", since `{name}` needs one less to be stable") } else { String::new() };
+                return Err(Error::invalid("the degree", degree, format!("from {lowest} to {highest}{reason}")));
+            }
+            Ok(degree - lowered)
+        };
+        (0..posed.components()).map(degree).collect()
+    }
+}
+
+fn highest_degree(posed: &Posed) -> usize {
+    if posed.dimension() < 3 { 6 } else { 4 }
+}

@@ -1,0 +1,61 @@
+//! The physics-informed neural network.
+
+use std::sync::Arc;
+
+use super::{Method, Solver};
+use crate::domain::Geometry;
+use crate::loss::{self, Ansatz};
+use crate::posed::Posed;
+use crate::solve::monitor::{Monitor, Outcome};
+use crate::solve::train::{Plan, Training, training_options};
+use crate::{Pde, Points, Result};
+
+/// A network that minimises the strong residual at collocation points.
+///
+/// It needs no mesh, works in any dimension, and is the most accurate method for smooth solutions. Each equation and
+/// condition is weighted by the size of its terms.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Pinn {
+    points: Option<Points>,
+    resample: bool,
+    training: Training,
+}
+
+training_options!(Pinn);
+
+impl Pinn {
+    /// Sets the points inside the domain; those on the boundary are of the same kind. The default is 400, 1600 or 4096
+    /// Gauss points in a box of one, two or three dimensions, and as many Sobol points elsewhere.
+    pub fn points(self, points: Points) -> Self {
+        Self { points: Some(points), ..self }
+    }
+
+    /// Draws new random or Sobol points in every iteration.
+    pub fn resample(self) -> Self {
+        Self { resample: true, ..self }
+    }
+}
+
+impl<P: Pde, G> Method<P, G> for Pinn {}
+
+impl Solver for Pinn {
+    fn name(&self) -> String {
+        "PINN".into()
+    }
+
+    fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
+        let is_box = matches!(posed.geometry, Geometry::Cuboid { .. }) && posed.dimension() <= 3;
+        let points = self.points.unwrap_or_else(|| default_points(posed, is_box && !self.resample));
+        let loss = &|setting: &_| loss::pinn(setting, points, self.resample);
+        let ansatz = Ansatz::new(posed, &self.training.dirichlet, true)?;
+        self.training.run(posed, Plan { ansatz, loss, is_energy: false, check: None, nodal: None }, monitor)
+    }
+}
+
+pub(super) fn default_points(posed: &Posed, is_gauss: bool) -> Points {
+    let count = [400, 1600, 4096][posed.dimension().min(3) - 1];
+    // A family has points for each value of its parameters.
+    let count = if posed.form.parameters.is_empty() { count } else { count / 4 };
+    if is_gauss { Points::gauss(count) } else { Points::sobol(count) }
+}

@@ -1,0 +1,81 @@
+//! The network trained on a discontinuous Galerkin energy.
+
+use std::sync::Arc;
+
+use super::{Method, Solver};
+use crate::fem::Spaces;
+use crate::loss::{Ansatz, DgTerms, Nodal};
+use crate::posed::Posed;
+use crate::solve::monitor::{Monitor, Outcome};
+use crate::solve::train::{Plan, Training, training_options};
+use crate::{DgVariant, Dirichlet, Error, Mesh, Result, WeakForm};
+
+/// A network whose finite element interpolant minimises the strong residual in each cell, with the jumps of the flux
+/// between cells penalised (Grekas, Makridakis and Pryer, 2025). The solution is that interpolant.
+///
+/// Training takes only the network's values, never its derivatives, so a step is cheap and any activation will do. The
+/// error in L² falls as `h²` at degrees 2 and 3, and as `h⁴` at degree 4.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct PinnDg {
+    degree: usize,
+    alpha: Option<f64>,
+    variant: DgVariant,
+    training: Training,
+}
+
+training_options!(PinnDg);
+
+impl Default for PinnDg {
+    /// Degree 4.
+    fn default() -> Self {
+        Self::degree(4)
+    }
+}
+
+impl PinnDg {
+    /// Interpolation of this degree, from 2 to 4.
+    pub fn degree(degree: usize) -> Self {
+        Self { degree, alpha: None, variant: DgVariant::Full, training: Training::default() }
+    }
+
+    /// Sets the penalty `α`. The default is 1.5 times a value that provably keeps the energy from being negative, which
+    /// is computed from the degree and the shapes of the cells.
+    pub fn alpha(self, alpha: f64) -> Self {
+        Self { alpha: Some(alpha), ..self }
+    }
+
+    /// Sets which terms are minimised.
+    pub fn variant(self, variant: DgVariant) -> Self {
+        Self { variant, ..self }
+    }
+}
+
+impl<P: WeakForm, const D: usize> Method<P, Mesh<D>> for PinnDg {}
+
+impl Solver for PinnDg {
+    fn name(&self) -> String {
+        match self.variant {
+            DgVariant::Full => format!("PINN-DG of degree {}", self.degree),
+            DgVariant::WithoutJumps => format!("PINN-DG of degree {} without jumps", self.degree),
+            DgVariant::Collocation { precision } => format!("Collocation at quadrature precision {precision}"),
+        }
+    }
+
+    fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
+        if !(2..=4).contains(&self.degree) {
+            return Err(Error::invalid("the degree", self.degree, "from 2 to 4"));
+        }
+        if let Dirichlet::Penalty(_) = self.training.dirichlet {
+            return Err(Error::unsupported("the penalty of PINN-DG is set by `alpha`"));
+        }
+        let spaces = Spaces::new(posed.mesh()?, &vec![self.degree; posed.components()])?;
+        let alpha = Error::require_positive("α", self.alpha.unwrap_or_else(|| 1.5 * DgTerms::least_alpha(&spaces)))?;
+        let is_interpolated = !matches!(self.variant, DgVariant::Collocation { .. });
+        let nodal = is_interpolated.then(|| Nodal { spaces: spaces.clone(), sets_boundary: false });
+        let terms = DgTerms { spaces, variant: self.variant, alpha };
+        let ansatz = Ansatz::new(posed, &self.training.dirichlet, false)?;
+        let plan = Plan { ansatz, loss: &|setting| terms.parts(setting), is_energy: false, check: None, nodal };
+        self.training.run(posed, plan, monitor)
+    }
+}

@@ -1,0 +1,75 @@
+//! The variational network.
+
+use std::sync::Arc;
+
+use super::{Method, Solver};
+use crate::loss::{Ansatz, Tests};
+use crate::posed::Posed;
+use crate::solve::monitor::{Monitor, Outcome};
+use crate::solve::train::{Plan, Training, training_options};
+use crate::{Error, Mesh, ResidualNorm, Result, WeakForm};
+
+/// A network that minimises its own weak residual against finite element test functions on the mesh.
+///
+/// The test functions see only so much: with fewer of them than weights, a loss of zero leaves room for spurious modes.
+/// [`Ivpinn`](crate::Ivpinn) has none.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Vpinn {
+    test_degree: usize,
+    quadrature: Option<usize>,
+    norm: ResidualNorm,
+    training: Training,
+}
+
+training_options!(Vpinn);
+
+impl Default for Vpinn {
+    /// Test functions of degree 2.
+    fn default() -> Self {
+        Self::test_degree(2)
+    }
+}
+
+impl Vpinn {
+    /// Test functions of this degree, from 1 to 10.
+    pub fn test_degree(test_degree: usize) -> Self {
+        Self { test_degree, quadrature: None, norm: ResidualNorm::default(), training: Training::default() }
+    }
+
+    /// Sets the degree of the polynomials that the quadrature integrates exactly: at least twice the test degree, and
+    /// by default four more than that.
+    pub fn quadrature(self, precision: usize) -> Self {
+        Self { quadrature: Some(precision), ..self }
+    }
+
+    /// Sets how the residuals are summed.
+    pub fn norm(self, norm: ResidualNorm) -> Self {
+        Self { norm, ..self }
+    }
+}
+
+impl<P: WeakForm, const D: usize> Method<P, Mesh<D>> for Vpinn {}
+
+impl Solver for Vpinn {
+    fn name(&self) -> String {
+        format!("VPINN with tests of degree {}", self.test_degree)
+    }
+
+    fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
+        let least = self.test_degree.saturating_mul(2);
+        let quadrature = self.quadrature.unwrap_or(least.saturating_add(4));
+        if quadrature < least {
+            return Err(Error::invalid(
+                "the precision of the quadrature",
+                quadrature,
+                format!("at least {least}, twice the test degree"),
+            ));
+        }
+        let ansatz = Ansatz::new(posed, &self.training.dirichlet, true)?;
+        let tests =
+            Tests::new(posed, &ansatz, (&vec![self.test_degree; posed.components()], 1), quadrature, self.norm)?;
+        let loss = &|setting: &_| tests.of_network(setting);
+        self.training.run(posed, Plan { ansatz, loss, is_energy: false, check: None, nodal: None }, monitor)
+    }
+}

@@ -1,0 +1,125 @@
+//! The history, the callback and the progress bar of a running solve.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::{Record, Report, Stop, Unfinished};
+use crate::field::AnyField;
+use crate::posed::Posed;
+use crate::{Error, Field, Result};
+
+/// A solve that is over sooner than this shows no bar.
+const BAR_DELAY: f64 = 0.3;
+
+/// A [`Progress`] without its dimension in the type.
+#[derive(Clone, Copy)]
+pub(super) struct Snapshot<'a> {
+    record: Record,
+    field: &'a dyn Fn() -> Result<AnyField>,
+}
+
+/// What the callback of [`Problem::solve_with`](crate::Problem::solve_with) sees after an iteration.
+#[derive(Clone, Copy)]
+pub struct Progress<'a, const D: usize>(pub(super) Snapshot<'a>);
+
+impl<const D: usize> Progress<'_, D> {
+    /// The number, loss and time of the iteration.
+    pub fn record(&self) -> Record {
+        self.0.record
+    }
+
+    /// The solution as it now stands. It is made only when asked for.
+    pub fn field(&self) -> Result<Field<D>> {
+        (self.0.field)().map(Field)
+    }
+}
+
+pub(super) type Callback<'a> = dyn FnMut(Snapshot<'_>) -> ControlFlow<()> + 'a;
+
+/// How a method ended.
+pub(super) struct Outcome {
+    pub field: AnyField,
+    pub stop: Stop,
+    pub unknowns: usize,
+    pub loss: Option<f64>,
+    /// Why the field is not an answer, if it is not.
+    pub failure: Option<String>,
+}
+
+pub(super) struct Monitor<'a> {
+    callback: &'a mut Callback<'a>,
+    start: Instant,
+    in_callback: Duration,
+    history: Vec<Record>,
+    notes: Vec<String>,
+    /// The iterations that the bar counts up to, if one is wanted.
+    planned: Option<usize>,
+    bar: Option<ProgressBar>,
+}
+
+impl<'a> Monitor<'a> {
+    pub fn new(callback: &'a mut Callback<'a>) -> Self {
+        let (start, in_callback) = (Instant::now(), Duration::ZERO);
+        Self { callback, start, in_callback, history: Vec::new(), notes: Vec::new(), planned: None, bar: None }
+    }
+
+    /// Asks for a bar over this many more iterations. It is drawn only if standard error is a terminal.
+    pub fn show_progress(&mut self, iterations: usize) {
+        self.planned = Some(self.history.len().saturating_add(iterations));
+    }
+
+    /// Adds a line to the report.
+    pub fn note(&mut self, note: impl Into<String>) {
+        self.notes.push(note.into());
+    }
+
+    fn seconds(&self) -> f64 {
+        (self.start.elapsed() - self.in_callback).as_secs_f64()
+    }
+
+    pub fn record(&mut self, solver: &'static str, loss: f64, field: &dyn Fn() -> Result<AnyField>) -> ControlFlow<()> {
+        let record = Record { solver, iteration: self.history.len() + 1, loss, seconds: self.seconds() };
+        self.history.push(record);
+        if let Some(planned) = self.planned.filter(|_| record.seconds > BAR_DELAY) {
+            let bar = self.bar.get_or_insert_with(|| {
+                let style =
+                    ProgressStyle::with_template("{wide_bar} {pos}/{len} {msg}").expect("the template is valid");
+                ProgressBar::new(planned as u64).with_style(style)
+            });
+            if !bar.is_hidden() {
+                bar.set_position(record.iteration as u64);
+                bar.set_message(format!("{solver}, loss {loss:9.2e}, {:.0} s", record.seconds));
+            }
+        }
+        let before = Instant::now();
+        let flow = (self.callback)(Snapshot { record, field });
+        self.in_callback += before.elapsed();
+        flow
+    }
+
+    pub fn finish(mut self, method: String, posed: &Arc<Posed>, outcome: Outcome) -> Result<(AnyField, Report)> {
+        let Outcome { field, stop, unknowns, loss, failure } = outcome;
+        for &component in &posed.floating {
+            self.note(format!(
+                "`{}` is determined only up to a constant, and has zero mean",
+                posed.form.layout.label(component)
+            ));
+        }
+        let (history, notes) = (std::mem::take(&mut self.history), std::mem::take(&mut self.notes));
+        let (seconds, posed) = (self.seconds(), posed.clone());
+        let report = Report { method, stop, unknowns, seconds, loss, history, notes, posed, field: field.clone() };
+        match failure {
+            Some(reason) => Err(Error::Unfinished(Box::new(Unfinished { reason, field, report }))),
+            None => Ok((field, report)),
+        }
+    }
+}
+
+impl Drop for Monitor<'_> {
+    fn drop(&mut self) {
+        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+    }
+}
