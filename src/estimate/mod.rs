@@ -1,3 +1,8 @@
 //! Estimates and bounds of the error of any field, from the statement alone.
 
-pub(crate) mod exports {}
+mod indicators;
+pub(crate) mod marking;
+
+pub(crate) mod exports {
+    pub use super::indicators::Indicators;
+}

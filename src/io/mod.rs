@@ -2,6 +2,7 @@
 
 mod field;
 mod gmsh;
+mod indicators;
 pub(crate) mod output;
 
 pub(crate) use gmsh::GmshError;
