@@ -1,5 +1,6 @@
 //! Finite elements.
 
+use std::fmt;
 use std::sync::Arc;
 
 use super::{Degrees, Method, Solver, highest_degree};
@@ -8,7 +9,7 @@ use crate::field::AnyField;
 use crate::posed::Posed;
 use crate::solve::Stop;
 use crate::solve::monitor::{Monitor, Outcome};
-use crate::{Error, Mesh, Result, WeakForm};
+use crate::{Error, Field, Mesh, Result, WeakForm};
 
 /// Continuous Lagrange finite elements, with a direct solver and, for a nonlinear problem, Newton's method.
 ///
@@ -19,6 +20,35 @@ use crate::{Error, Mesh, Result, WeakForm};
 pub struct Fem {
     degrees: Degrees,
     iterations: usize,
+    line_search: bool,
+    guess: Option<Guess>,
+}
+
+#[derive(Clone)]
+struct Guess(AnyField);
+
+impl fmt::Debug for Guess {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "a field of {}", self.0.layout.names())
+    }
+}
+
+impl Guess {
+    fn interpolate(&self, spaces: &Spaces) -> Result<Vec<f64>> {
+        let (field, mesh) = (&self.0, spaces.mesh());
+        if field.dimension() != mesh.dimension() {
+            return Err(Error::invalid("the dimension of the guess", field.dimension(), mesh.dimension()));
+        }
+        let components = field.layout.components();
+        if components != spaces.components() {
+            return Err(Error::invalid("the number of components of the guess", components, spaces.components()));
+        }
+        let values = spaces.interpolate(&*field.source)?;
+        match values.iter().find(|value| !value.is_finite()) {
+            Some(value) => Err(Error::invalid("a nodal value of the guess", value, "finite")),
+            None => Ok(values),
+        }
+    }
 }
 
 impl Default for Fem {
@@ -34,7 +64,7 @@ impl Fem {
     /// An unknown that is absent from its own equation, like the pressure in `div(v) = 0`, gets one degree less, which
     /// is the Taylor-Hood pair.
     pub fn degree(degree: usize) -> Self {
-        Self { degrees: Degrees::new(degree), iterations: 50 }
+        Self { degrees: Degrees::new(degree), iterations: 50, line_search: true, guess: None }
     }
 
     /// Sets the degree of one unknown.
@@ -46,6 +76,17 @@ impl Fem {
     /// Sets the most Newton steps. The default is 50.
     pub fn iterations(self, iterations: usize) -> Self {
         Self { iterations, ..self }
+    }
+
+    /// Starts from any field with the components of the unknowns: a network, a solution on another mesh or a closure.
+    /// It is interpolated at the nodes, and the Dirichlet values are then set.
+    pub fn guess<const D: usize>(self, field: &Field<D>) -> Self {
+        Self { guess: Some(Guess(field.0.clone())), ..self }
+    }
+
+    /// Sets whether a step that makes no progress is shortened, as it is by default. Without that it is plain Newton.
+    pub fn line_search(self, line_search: bool) -> Self {
+        Self { line_search, ..self }
     }
 }
 
@@ -67,13 +108,16 @@ impl Solver for Fem {
         let assembler = Assembler::new(posed.clone(), spaces.clone(), spaces.clone(), &integrals, order)?;
         let (constraints, is_linear) = (Constraints::new(posed, &spaces, &[])?, posed.form.is_linear());
         let (assembler, constraints, iterations) = (&assembler, &constraints, self.iterations);
-        let newton = Newton { assembler, constraints, is_linear, iterations, tolerance: 1e-10, line_search: true };
+        let newton =
+            Newton { assembler, constraints, is_linear, iterations, tolerance: 1e-10, line_search: self.line_search };
 
         let field = |values: &[f64]| {
             let function = Arc::new(Interpolant { spaces: spaces.clone(), values: values.to_vec() });
             AnyField::of_unknowns(posed, move |_| Ok(function.clone()))
         };
-        let (mut values, mut steps) = (newton.default_guess()?, 0);
+        let mut values =
+            self.guess.as_ref().map_or_else(|| newton.default_guess(), |guess| guess.interpolate(&spaces))?;
+        let mut steps = 0;
         let ending = newton.run(&mut values, &mut Default::default(), &mut |values, change| {
             steps += 1;
             monitor.record(if is_linear { "a direct solver" } else { "Newton" }, change, &|| field(values))
