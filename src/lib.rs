@@ -49,8 +49,8 @@ pub use pde::{Energy, Function, Given, Pde, PdeError, Point, Sides, State, State
 pub use residuum_macros::pde;
 pub use scalar::{Dual, Jet, Real};
 pub use solve::{
-    DeepRitz, Fem, Ivpinn, Method, Pinn, PinnDg, Pose, Problem, Progress, Record, Report, Solution, Stop, Unfinished,
-    Vpinn,
+    DeepRitz, Estimator, Fem, Ivpinn, Method, Pinn, PinnDg, Pose, Problem, Progress, Record, Report, Solution, Stop,
+    Unfinished, Vpinn,
 };
 pub use tag::Tag;
 

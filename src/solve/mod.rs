@@ -1,5 +1,6 @@
 //! What users call: problems, methods, and solutions with their reports.
 
+mod estimate;
 mod method;
 mod monitor;
 mod problem;
@@ -7,6 +8,7 @@ mod report;
 mod solution;
 mod train;
 
+pub use estimate::Estimator;
 pub use method::{DeepRitz, Fem, Ivpinn, Method, Pinn, PinnDg, Vpinn};
 pub use monitor::Progress;
 pub use problem::{Pose, Problem};
