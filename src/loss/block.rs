@@ -206,11 +206,38 @@ impl Block {
         self.table(network, false).values
     }
 
+    /// Adds the gradient of a function of all the values, with one forward pass. `derivatives` maps the values to the
+    /// function's derivatives by them.
+    pub fn couple(
+        &self,
+        network: &dyn Backend,
+        gradient: &mut [f64],
+        mut derivatives: impl FnMut(Vec<f64>) -> Vec<f64>,
+    ) {
+        let count = self.outputs();
+        let mut coupling = |jets: &[f64], seeds: &mut [f64]| {
+            let Table { width, values } = self.table_at(jets, true);
+            let derivatives = derivatives(values.chunks(width).flat_map(|row| &row[..count]).copied().collect());
+            let points = seeds.chunks_mut(self.slots()).zip(values.chunks(width)).zip(derivatives.chunks(count));
+            for ((seeds, row), derivatives) in points {
+                for (Slope { output, slot }, slope) in self.slopes.iter().zip(&row[count..]) {
+                    seeds[*slot] += slope * derivatives[*output];
+                }
+            }
+        };
+        network.jets_and_pullback(&self.samples.coordinates, &self.channels, &mut coupling, gradient);
+    }
+
     fn table(&self, network: &dyn Backend, with_slopes: bool) -> Table {
-        let (slots, width) = (self.slots(), self.programs[usize::from(with_slopes)].output_count());
-        let (mut jets, mut values) = (vec![0.0; slots * self.samples.len()], vec![0.0; width * self.samples.len()]);
-        self.stored();
+        let mut jets = vec![0.0; self.slots() * self.samples.len()];
         network.jets(&self.samples.coordinates, &self.channels, &mut jets);
+        self.table_at(&jets, with_slopes)
+    }
+
+    fn table_at(&self, jets: &[f64], with_slopes: bool) -> Table {
+        let (slots, width) = (self.slots(), self.programs[usize::from(with_slopes)].output_count());
+        let mut values = vec![0.0; width * self.samples.len()];
+        self.stored();
         let batches = values.par_chunks_mut(LANES * width).zip(jets.par_chunks(LANES * slots)).enumerate();
         batches.with_min_len(32).for_each_init(Vec::new, |scratch, (batch, (values, jets))| {
             let points = batch * LANES..batch * LANES + jets.len() / slots;

@@ -77,13 +77,9 @@ impl Mapped {
         Self { blocks, map, norm, count, reduced: OnceLock::new() }
     }
 
-    fn values(&self, network: &dyn Backend) -> Vec<f64> {
-        self.blocks.iter().flat_map(|block| block.values(network)).collect()
-    }
-
     /// The residuals, in the form that the optimiser knows them, and the map's Jacobian.
-    fn forward(&self, network: &dyn Backend, with_jacobian: bool) -> Result<(Vec<f64>, Option<Cow<'_, Sparse>>)> {
-        let (residuals, jacobian) = self.map.apply(&self.values(network), with_jacobian)?;
+    fn forward(&self, values: &[f64], with_jacobian: bool) -> Result<(Vec<f64>, Option<Cow<'_, Sparse>>)> {
+        let (residuals, jacobian) = self.map.apply(values, with_jacobian)?;
         let residuals = match &self.norm {
             Norm::Dual(whitener) => whitener.apply(&residuals),
             Norm::Scaled(scales) => residuals.iter().zip(scales).map(|(r, scale)| r * scale).collect(),
@@ -96,7 +92,9 @@ impl Mapped {
     fn jacobian(&self, network: &dyn Backend) -> Result<Cow<'_, Sparse>> {
         match &self.map {
             Map::Affine(_, matrix, _) => Ok(Cow::Borrowed(matrix)),
-            Map::General(_) => Ok(self.map.apply(&self.values(network), true)?.1.expect("the Jacobian was asked for")),
+            Map::General(_) => {
+                Ok(self.map.apply(&values(&self.blocks, network), true)?.1.expect("the Jacobian was asked for"))
+            }
         }
     }
 
@@ -109,11 +107,16 @@ impl Mapped {
         }
     }
 
-    fn through_network(&self, network: &dyn Backend, factor: f64, mut seeds: &[f64], out: &mut [f64]) {
-        for block in &self.blocks {
-            block.sum(network, Some(out), |place, _| (0.0, factor * seeds[place]));
-            seeds = &seeds[block.len()..];
-        }
+    /// The loss and, if they are asked for, its derivatives by the values. All are NaN where the map is not defined.
+    fn loss(&self, values: &[f64], with_derivatives: bool) -> (f64, Vec<f64>) {
+        let Ok((residuals, jacobian)) = self.forward(values, with_derivatives) else {
+            return (f64::NAN, vec![f64::NAN; values.len()]);
+        };
+        let is_metric = !self.is_sum_of_squares();
+        let weighted = if is_metric || with_derivatives { self.through_norm(&residuals) } else { Vec::new() };
+        let mut derivatives = jacobian.map_or_else(Vec::new, |jacobian| self.map.transpose_times(&jacobian, &weighted));
+        derivatives.iter_mut().for_each(|derivative| *derivative *= 2.0);
+        (dot(&residuals, if is_metric { &weighted } else { &residuals }), derivatives)
     }
 
     /// Gives the rows of all blocks, each matrix with the place of its first value.
@@ -126,15 +129,33 @@ impl Mapped {
     }
 }
 
+fn values(blocks: &[Block], network: &dyn Backend) -> Vec<f64> {
+    blocks.iter().flat_map(|block| block.values(network)).collect()
+}
+
+fn pull_back(blocks: &[Block], network: &dyn Backend, mut seeds: &[f64], out: &mut [f64]) {
+    for block in blocks {
+        block.pull_back(network, seeds, out);
+        seeds = &seeds[block.len()..];
+    }
+}
+
 impl Part for Mapped {
     fn evaluate(&self, network: &dyn Backend, gradient: Option<&mut [f64]>) -> f64 {
-        let Ok((residuals, jacobian)) = self.forward(network, gradient.is_some()) else { return f64::NAN };
-        let is_metric = !self.is_sum_of_squares();
-        let weighted = if is_metric || gradient.is_some() { self.through_norm(&residuals) } else { Vec::new() };
-        if let Some((gradient, jacobian)) = gradient.zip(jacobian) {
-            self.through_network(network, 2.0, &self.map.transpose_times(&jacobian, &weighted), gradient);
-        }
-        dot(&residuals, if is_metric { &weighted } else { &residuals })
+        let (Some(gradient), [first, others @ ..]) = (gradient, &self.blocks[..]) else {
+            return self.loss(&values(&self.blocks, network), false).0;
+        };
+        // The first block, as a rule the largest, keeps its forward pass. The others repeat theirs.
+        let (mut loss, mut remaining, other_values) = (f64::NAN, Vec::new(), values(others, network));
+        first.couple(network, gradient, |mut values| {
+            values.extend(&other_values);
+            let mut derivatives;
+            (loss, derivatives) = self.loss(&values, true);
+            remaining = derivatives.split_off(first.len());
+            derivatives
+        });
+        pull_back(others, network, &remaining, gradient);
+        loss
     }
 
     fn residual_count(&self) -> usize {
@@ -146,12 +167,13 @@ impl Part for Mapped {
     }
 
     fn residuals(&self, network: &dyn Backend) -> Vec<f64> {
-        self.forward(network, false).map_or_else(|_| vec![f64::NAN; self.count], |(residuals, _)| residuals)
+        self.forward(&values(&self.blocks, network), false)
+            .map_or_else(|_| vec![f64::NAN; self.count], |(residuals, _)| residuals)
     }
 
     fn pull_back(&self, network: &dyn Backend, residuals: &[f64], out: &mut [f64]) {
         let Ok(jacobian) = self.jacobian(network) else { return out.fill(f64::NAN) };
-        self.through_network(network, 1.0, &self.map.transpose_times(&jacobian, &self.through_norm(residuals)), out);
+        pull_back(&self.blocks, network, &self.map.transpose_times(&jacobian, &self.through_norm(residuals)), out);
     }
 
     fn rows(&self, network: &dyn Backend, weights: usize, sink: &mut RowSink<'_>) -> Result<()> {
@@ -184,7 +206,7 @@ impl Part for Mapped {
 
     fn check_finite(&self, network: &dyn Backend) -> Result<()> {
         self.blocks.iter().try_for_each(|block| block.check_finite(network))?;
-        self.forward(network, true).map(drop)
+        self.forward(&values(&self.blocks, network), true).map(drop)
     }
 
     fn order(&self) -> usize {

@@ -11,7 +11,7 @@ use super::block::Block;
 use super::mapped::{Map, Mapped, Norm};
 use super::pinn::penalties;
 use super::{Ansatz, Parts, Setting};
-use crate::domain::{Geometry, Rule};
+use crate::domain::{Geometry, Rule, Samples};
 use crate::fem::{Assembler, Constraints, Integral, Spaces, Support, decouple, gram_matrix};
 use crate::pde::graph::{Expr, Leaf, Term};
 use crate::posed::{Jets, Posed};
@@ -21,12 +21,15 @@ use crate::{Error, Points, Result};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ResidualNorm {
-    /// `rᵀK⁻¹r`, with the H¹ Gram matrix `K` of the test functions: equivalent to the squared error on any mesh.
+    /// `rᵀK⁻¹r`, with the Gram matrix `K` of the test functions in an H¹ norm that is scaled to the domain and to the
+    /// terms of each equation. It does not depend on the units, and for a stable pair of spaces it is equivalent, on
+    /// any mesh, to the squared H¹ distance from the discrete solution.
     #[default]
     Dual,
-    /// `Σ rᵢ²`.
+    /// `Σ rᵢ²`: the loss (3.11) of Berrone, Canuto and Pintore with all weights `γᵢ` equal to one.
     Plain,
-    /// `Σ rᵢ² / γᵢ`, with `γᵢ` the squared H¹ norm of test function `i`.
+    /// `Σ rᵢ² / γᵢ`. The paper leaves the weights open; here `γᵢ` is the squared H¹ norm of test function `i`. That
+    /// evens out cells of different sizes, but like the plain sum it sees less of a smooth error as the mesh gets finer.
     Weighted,
 }
 
@@ -161,19 +164,22 @@ impl Tests {
             Ok((residuals, jacobian))
         };
         let map = Map::new(Box::new(residual), trial.len(), self.posed.form.is_linear())?;
-        Ok(vec![Box::new(Mapped::new(nodal_blocks(setting, trial), map, self.norm.clone(), self.spaces.len()))])
+        let blocks = nodal_blocks(setting, trial, |_| true);
+        Ok(vec![Box::new(Mapped::new(blocks, map, self.norm.clone(), self.spaces.len()))])
     }
 }
 
-/// The solution at the nodes, in the order of the spaces' unknowns.
-pub(super) fn nodal_blocks(setting: &Setting, spaces: &Spaces) -> Vec<Block> {
-    let nodes: Vec<_> =
-        spaces.distinct.iter().map(|space| Arc::new(space.nodes().extended(&setting.parameters))).collect();
-    let block = |(component, &kind): (usize, &usize)| {
+/// The solution at the nodes of those unknowns of the spaces that are wanted, in their order.
+pub(super) fn nodal_blocks(setting: &Setting, spaces: &Spaces, is_wanted: impl Fn(usize) -> bool) -> Vec<Block> {
+    let block = |component: usize| {
+        let nodes = spaces.of(component).nodes();
+        let wanted = spaces.span(component).enumerate().filter(|(_, unknown)| is_wanted(*unknown));
+        let coordinates = wanted.flat_map(|(node, _)| nodes.point(node)).copied().collect();
+        let samples = Arc::new(Samples::loose(nodes.dimension, coordinates).extended(&setting.parameters));
         let name = format!("the network for `{}`", setting.posed.form.layout.label(component));
-        Block::new(setting, vec![(name, setting.posed.graph().unknown(component, &[]).term())], nodes[kind].clone())
+        Block::new(setting, vec![(name, setting.posed.graph().unknown(component, &[]).term())], samples)
     };
-    spaces.kinds.iter().enumerate().map(block).collect()
+    (0..spaces.components()).map(block).collect()
 }
 
 /// The finite element space that a method interpolates its network into.

@@ -14,6 +14,17 @@ use crate::posed::Imposed;
 
 /// Data that are this many times larger at a node than at the quadrature points around it are singular there.
 const SINGULAR: f64 = 100.0;
+/// The share of the way to the centre of its cell by which a point on a facet is moved.
+const INSET: f64 = 1e-11;
+
+/// The points, just inside their cell, so that data which jump across a facet are taken from the right side.
+fn inset(rule: &Rule, dimension: usize) -> Rule {
+    let mut rule = rule.clone();
+    for share in rule.points.iter_mut().flat_map(|point| &mut point[..=dimension]) {
+        *share += INSET * (1.0 / (dimension + 1) as f64 - *share);
+    }
+    rule
+}
 
 pub(super) struct Builder<'a> {
     setting: &'a Setting,
@@ -111,18 +122,7 @@ impl<'a> Builder<'a> {
         let (posed, mesh, nodes) = (&self.setting.posed, self.mesh, self.element.nodes.len());
         let at_nodes =
             Rule { points: (0..nodes).map(|node| self.element.barycentric(node)).collect(), weights: vec![1.0; nodes] };
-        let graph = posed.graph();
-        let resting: Vec<_> = self.setting.ansatz.scales.offsets.iter().map(|&offset| Expr::Constant(offset)).collect();
-        let data = graph.compose(&[graph.expr(residual.term())], &resting);
-        let sizes = |rule: &Rule| -> Vec<f64> {
-            let samples = mesh.cell_points(0..mesh.cell_count(), rule).extended(&self.setting.parameters);
-            posed.evaluate(&data, &samples).values.chunks(rule.weights.len()).map(max_norm).collect()
-        };
-        let is_regular: Vec<bool> = sizes(&at_nodes)
-            .iter()
-            .zip(sizes(&self.cell_rule))
-            .map(|(node, inside)| *node <= SINGULAR * inside)
-            .collect();
+        let (is_regular, at_nodes) = (self.regular_cells(residual, &at_nodes), inset(&at_nodes, mesh.dimension()));
 
         // Where the data are singular, the residual is projected from the quadrature points instead.
         let basis = self.element.tabulate(&self.cell_rule.points, 0);
@@ -151,6 +151,25 @@ impl<'a> Builder<'a> {
         first
     }
 
+    /// Whether the data and coefficients of the residual are regular at the nodes of each cell.
+    fn regular_cells(&self, residual: Expr<'_>, at_nodes: &Rule) -> Vec<bool> {
+        let Setting { posed, ansatz, parameters, .. } = self.setting;
+        let (graph, cells) = (posed.graph(), self.mesh.cell_count());
+        let resting: Vec<_> = ansatz.scales.offsets.iter().map(|&offset| Expr::Constant(offset)).collect();
+        let residual = [graph.expr(residual.term())];
+        let leaves = graph.unknowns(&residual);
+        let coefficients = leaves.iter().map(|(component, axes)| graph.variation(&residual, *component, axes)[0]);
+        let data = graph.compose(&coefficients.chain(residual).collect::<Vec<_>>(), &resting);
+        let [nodal, inside] = [at_nodes, &self.cell_rule].map(|rule| {
+            let table = posed.evaluate(&data, &self.mesh.cell_points(0..cells, rule).extended(parameters));
+            let sizes = |column: usize| -> Vec<f64> {
+                table.column(column).collect::<Vec<_>>().chunks(rule.weights.len()).map(max_norm).collect()
+            };
+            (0..data.len()).map(sizes).collect::<Vec<_>>()
+        });
+        (0..cells).map(|cell| nodal.iter().zip(&inside).all(|(a, b)| a[cell] <= SINGULAR * b[cell])).collect()
+    }
+
     /// The weights of the quadrature points of a facet, and `α/h`.
     fn facet(&self, side: Side) -> (Vec<f64>, f64) {
         let (simplex, local) = (self.mesh.simplex(side.cell as usize), side.local as usize);
@@ -162,7 +181,11 @@ impl<'a> Builder<'a> {
     /// the nodal residuals are.
     fn jumps(&mut self, name: String, expr: Expr<'_>, sides: &[Side], per_facet: usize, residuals: Option<usize>) {
         let (points, nodes) = (self.facet_rule.weights.len(), self.element.nodes.len());
-        let start = self.source(name, expr, self.mesh.side_points(sides.iter().copied(), &self.facet_rule));
+        let dimension = self.mesh.dimension();
+        let rules: Vec<_> = (0..=dimension).map(|local| inset(&self.facet_rule.on_facet(local), dimension)).collect();
+        let mut samples = Samples::loose(dimension, Vec::new());
+        sides.iter().for_each(|&side| samples.push_side(self.mesh, side, &rules[side.local as usize]));
+        let start = self.source(name, expr, samples);
         for (index, sides) in sides.chunks(per_facet).enumerate() {
             let (weights, penalty) = self.facet(sides[0]);
             for (point, weight) in weights.into_iter().enumerate() {
@@ -199,17 +222,33 @@ impl<'a> Builder<'a> {
         }
     }
 
-    /// The map from the nodal values to `z`, and `M`.
-    pub fn finish(self) -> (Box<Function>, Sparse) {
+    /// The unknowns of the cells that have a term, ascending. Collocation has terms only along the boundary.
+    pub fn used_unknowns(&self) -> Vec<usize> {
+        let (spaces, mut has_term) = (&self.terms.spaces, vec![false; self.mesh.cell_count()]);
+        self.sources.iter().flat_map(|source| &source.samples.cells).for_each(|&cell| has_term[cell as usize] = true);
+        let of_cell = |cell| (0..spaces.components()).flat_map(move |component| spaces.cell(component, cell));
+        let mut used: Vec<usize> = (0..has_term.len()).filter(|&cell| has_term[cell]).flat_map(of_cell).collect();
+        used.sort_unstable();
+        used.dedup();
+        used
+    }
+
+    /// The map from the values of the `used` unknowns to `z`, and `M`.
+    pub fn finish(self, used: Vec<usize>) -> (Box<Function>, Sparse) {
         let (sources, posed, spaces) = (self.sources, self.setting.posed.clone(), self.terms.spaces.clone());
         let inputs = sources.iter().map(|source| source.samples.len()).sum();
         let combination = Sparse::from_entries(self.count, inputs, self.combination);
+        let mut places = vec![0; spaces.len()];
+        used.iter().zip(0..).for_each(|(&unknown, place)| places[unknown] = place);
         let function = move |nodal: &[f64], with_jacobian: bool| {
-            let function = Interpolant { spaces: spaces.clone(), values: nodal.to_vec() };
+            let mut function = Interpolant { spaces: spaces.clone(), values: vec![0.0; spaces.len()] };
+            used.iter().zip(nodal).for_each(|(&unknown, &value)| function.values[unknown] = value);
             let (mut values, mut entries) = (Vec::new(), with_jacobian.then(Vec::new));
             sources.iter().try_for_each(|source| source.evaluate(&posed, &function, &mut values, entries.as_mut()))?;
-            let jacobian =
-                entries.map(|entries| combination.product(&Sparse::from_entries(inputs, nodal.len(), entries)));
+            let jacobian = entries.map(|mut entries| {
+                entries.iter_mut().for_each(|(_, column, _)| *column = places[*column as usize]);
+                combination.product(&Sparse::from_entries(inputs, nodal.len(), entries))
+            });
             Ok((combination.times(&values), jacobian))
         };
         (Box::new(function), Sparse::from_entries(self.count, self.count, self.metric))

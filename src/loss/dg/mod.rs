@@ -5,7 +5,8 @@
 //! `E = Σ_cells ∫ R² + Σ_facets ∫ (2 {R} J + α/h J²) + Σ_Dirichlet α/h ∫ (κ (u - g))²`
 //!
 //! On a side with a flux condition, `J` is what that leaves unmet. `κ`, the diffusivity over the width of the domain,
-//! gives the last sum the units of the others. `R` and `g` are interpolated at the nodes.
+//! gives the last sum the units of the others. `R` and `g` are interpolated at the nodes, except that `R`
+//! is projected in a cell where its data or coefficients are singular at one.
 
 mod energy;
 mod pointwise;
@@ -79,17 +80,15 @@ impl DgTerms {
         let balances: Vec<f64> = sizes.iter().map(|size| sizes[0] / size).collect();
         let mut builder = Builder::new(setting, self)?;
         balances.iter().enumerate().try_for_each(|(component, &balance)| builder.equation(component, balance))?;
-        let (function, metric) = builder.finish();
-        let (count, map) = (metric.rows(), Map::new(function, self.spaces.len(), posed.form.is_linear())?);
+        let used = builder.used_unknowns();
+        let blocks = nodal_blocks(setting, &self.spaces, |unknown| used.binary_search(&unknown).is_ok());
+        let (inputs, (function, metric)) = (used.len(), builder.finish(used));
+        let count = metric.rows();
 
         let mut parts = Parts::new();
         if count > 0 {
-            parts.push(Box::new(Mapped::new(
-                nodal_blocks(setting, &self.spaces),
-                map,
-                Norm::Metric(Arc::new(metric)),
-                count,
-            )));
+            let map = Map::new(function, inputs, posed.form.is_linear())?;
+            parts.push(Box::new(Mapped::new(blocks, map, Norm::Metric(Arc::new(metric)), count)));
         }
         if let DgVariant::Collocation { precision } = self.variant {
             let samples = mesh.cell_points(0..mesh.cell_count(), &Rule::simplex(mesh.dimension(), precision)?);

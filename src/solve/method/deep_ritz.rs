@@ -8,7 +8,7 @@ use crate::loss::{self, Ansatz};
 use crate::posed::Posed;
 use crate::solve::monitor::{Monitor, Outcome};
 use crate::solve::train::{Plan, Recipe, Training, training_options};
-use crate::{Energy, Points, Result};
+use crate::{Energy, Error, Points, Result};
 
 /// A network that minimises the statement's `energy`.
 ///
@@ -48,6 +48,11 @@ impl Solver for DeepRitz {
         let cells = posed.geometry.mesh().filter(|_| !self.resample).map_or(0, |mesh| mesh.cell_count());
         let default = default_points(posed, posed.dimension() <= 3 && !self.resample);
         let points = self.points.unwrap_or(default.with_count(default.count().max(6 * cells)));
+        if self.resample && !points.is_random() {
+            return Err(Error::unsupported(
+                "Gauss points cannot be resampled; use `Points::sobol` or `Points::random`",
+            ));
+        }
         let loss = &|setting: &_| loss::ritz(setting, points, self.resample);
         let finer: &Recipe<'_> = &|setting| loss::ritz(setting, points.with_count(3 * points.count()), false);
         let ansatz = Ansatz::new(posed, &self.training.dirichlet, true)?;

@@ -90,7 +90,7 @@ impl Solver for Ivpinn {
             self.tests.map_or((spaces.degrees(), 1), |(k, parts)| (vec![k; posed.components()], parts));
         let product = test_degrees.iter().max().unwrap_or(&0).saturating_add(spaces.highest_degree());
         let quadrature = self.quadrature.unwrap_or(product.saturating_add(2));
-        if quadrature < product - 2 {
+        if quadrature < product.saturating_sub(2) {
             let expected = format!("at least {}, to integrate the product of two gradients", product - 2);
             return Err(Error::invalid("the precision of the quadrature", quadrature, expected));
         }
