@@ -21,6 +21,12 @@ pub enum Left {
     Value,
     FluxPlus(Value),
     Expression(Value),
+    /// The right side bounds the size of the flux.
+    Friction,
+    /// The right side is a limit of the unknown.
+    Bound {
+        is_upper: bool,
+    },
 }
 
 /// `left = right` for an unknown or one entry of it. Without a right side, it is manufactured.
@@ -34,7 +40,7 @@ pub struct Condition {
 impl Condition {
     pub fn has_weak_form(&self) -> bool {
         match &self.left {
-            Left::Value => true,
+            Left::Value | Left::Friction | Left::Bound { .. } => true,
             Left::FluxPlus(loss) => loss.uses.order < Some(2),
             Left::Expression(_) => false,
         }
@@ -154,7 +160,7 @@ fn is_negative(value: &Value) -> bool {
 }
 
 /// What is left of a value when a final `[index]` is taken off, and that index.
-fn peel(value: &Value) -> (&Kind, Option<Index>) {
+pub fn peel(value: &Value) -> (&Kind, Option<Index>) {
     match &value.resolved().kind {
         Kind::Entry(index) => (&value.resolved().operands[0].resolved().kind, Some(index.clone())),
         kind => (kind, None),

@@ -70,6 +70,7 @@ pub enum Kind {
     VectorField(Ident),
     FunctionField(Ident),
     Parameter(usize),
+    Eigenvalue,
     Position,
     Normal,
     Identity,
@@ -109,6 +110,8 @@ pub struct Uses {
     pub position: bool,
     pub normal: bool,
     pub flux: bool,
+    /// The degree in the eigenvalue, where two stands for anything that is not affine.
+    pub eigenvalue: u8,
     /// Anything but numbers, loop counters and the dimension.
     pub inputs: bool,
 }
@@ -130,6 +133,7 @@ impl Value {
             position: all.position || uses.position,
             normal: all.normal || uses.normal,
             flux: all.flux || uses.flux,
+            eigenvalue: all.eigenvalue.max(uses.eigenvalue),
             inputs: all.inputs || uses.inputs,
         });
         match kind {
@@ -140,6 +144,16 @@ impl Value {
             Kind::Gradient | Kind::Divergence | Kind::Partial(_) => uses.order = uses.order.map(|order| order + 1),
             _ => {}
         }
+        let degree = |operand: usize| operands[operand].uses.eigenvalue;
+        uses.eigenvalue = match kind {
+            Kind::Eigenvalue => 1,
+            Kind::Binary(Operator::Multiply) | Kind::Dot | Kind::Outer => degree(0) + degree(1),
+            Kind::Binary(Operator::Divide) => degree(0) + 2 * degree(1),
+            Kind::Binary(Operator::Add | Operator::Subtract) => uses.eigenvalue,
+            Kind::Binary(_) | Kind::Method(_) | Kind::Length | Kind::Loop(Loop::Product, _) => 2 * uses.eigenvalue,
+            _ => uses.eigenvalue,
+        }
+        .min(2);
         uses.inputs |= !matches!(
             kind,
             Kind::Number(_) | Kind::Dimension | Kind::Counter(_) | Kind::Negate | Kind::Binary(_) | Kind::Method(_)

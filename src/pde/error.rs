@@ -66,6 +66,26 @@ pub enum PdeError {
         unknown: String,
     },
 
+    /// An eigenproblem with a load or boundary data.
+    #[error("zero has to solve an eigenproblem, but {what} has a term without an unknown")]
+    #[non_exhaustive]
+    Inhomogeneous {
+        /// The equation or condition.
+        what: String,
+    },
+
+    /// Inequalities that nothing can meet.
+    #[error("there is no solution: {reason}, by {excess:.3e} at {point:?}")]
+    #[non_exhaustive]
+    Infeasible {
+        /// What contradicts what.
+        reason: String,
+        /// By how much.
+        excess: f64,
+        /// Where.
+        point: Vec<f64>,
+    },
+
     /// A `region` without a `_` arm that leaves cells out.
     #[error("the cell at {point:?} is in none of the regions {regions}; add a `_` arm")]
     #[non_exhaustive]

@@ -4,9 +4,10 @@ use std::cell::RefCell;
 use std::ops::RangeInclusive;
 
 use super::graph::{Expr, Graph, Leaf, Term};
+use super::inequality::unmet_friction;
 use super::point::Input;
 use super::statement::{self, Left};
-use super::{Given, Layout, Pde, PdeError, Point, Sides};
+use super::{Given, Layout, Limit, Pde, PdeError, Point, Sides};
 use crate::Tag;
 
 /// One component's equation, `-div(flux) + source = 0`.
@@ -25,6 +26,16 @@ pub(crate) enum Law {
     Natural(Term),
     /// This is zero.
     Constraint(Term),
+    /// The normal flux is at most this in size, and opposes the component wherever that is not zero.
+    Friction(Term),
+    /// The component does not pass this, and the normal flux is zero unless it touches.
+    Contact(Limit),
+}
+
+impl Law {
+    pub fn is_inequality(self) -> bool {
+        matches!(self, Self::Friction(_) | Self::Contact(_))
+    }
 }
 
 pub(crate) struct Condition {
@@ -39,7 +50,11 @@ pub(crate) struct Form {
     pub dimension: usize,
     pub layout: Layout,
     pub parameters: Vec<(String, RangeInclusive<f64>)>,
+    /// The name of [`Leaf::Eigenvalue`], in which the balances and natural conditions are affine.
+    pub eigenvalue: Option<String>,
     pub balances: Vec<Balance>,
+    /// The limits of components throughout the domain. A balance holds only where its component touches none.
+    pub obstacles: Vec<(usize, Limit)>,
     pub energy: Option<Term>,
     pub conditions: Vec<Condition>,
     pub exact: Option<Vec<Term>>,
@@ -53,6 +68,8 @@ pub(crate) struct Form {
 struct Traced<'g> {
     layout: Layout,
     parameters: Vec<(String, RangeInclusive<f64>)>,
+    eigenvalue: Option<String>,
+    obstacles: Vec<(usize, Limit<Expr<'g>>)>,
     equations: Vec<(Vec<Expr<'g>>, Expr<'g>, Given<Expr<'g>>)>,
     energy: Option<Expr<'g>>,
     conditions: Vec<statement::Condition<Expr<'g>>>,
@@ -65,9 +82,18 @@ impl Form {
         Self::lower(widths, &|lookup| {
             let statement = Point::<_, D>::evaluate(lookup, |at| pde.statement(at))?;
             statement.validate()?;
-            let statement::Statement { layout, parameters, equations, energy, conditions, exact } = statement;
+            let statement::Statement {
+                layout,
+                parameters,
+                eigenvalue,
+                obstacles,
+                equations,
+                energy,
+                conditions,
+                exact,
+            } = statement;
             let equations = equations.iter().map(|e| (e.flux.to_vec(), e.source, e.load)).collect();
-            Ok(Traced { layout, parameters, equations, energy, conditions, exact })
+            Ok(Traced { layout, parameters, eigenvalue, obstacles, equations, energy, conditions, exact })
         })
     }
 
@@ -78,6 +104,7 @@ impl Form {
         let mut traced = trace(&|input| match input {
             Input::Coordinate(axis) => graph.coordinate(axis),
             Input::Parameter(index) => graph.coordinate(dimension + index),
+            Input::Eigenvalue => graph.leaf(Leaf::Eigenvalue),
             Input::Normal(axis) => graph.leaf(Leaf::Normal(axis)),
             Input::Unknown(component, axes) => graph.unknown(component, axes),
             Input::Function(function, axes) => graph.call(function, axes),
@@ -101,10 +128,24 @@ impl Form {
             traced.equations = (0..traced.layout.components()).map(equation).collect();
         }
         let (balances, conditions) = (traced.balances(&graph), traced.conditions(&graph));
-        let Traced { layout, parameters, energy, exact, .. } = traced;
+        let Traced { layout, parameters, eigenvalue, obstacles, energy, exact, .. } = traced;
+        let obstacles = obstacles.into_iter().map(|(component, limit)| (component, limit.stored())).collect();
         let (energy, exact) = (energy.map(Expr::term), (!exact.is_empty()).then(|| terms(&exact)));
         let (regions, covers) = (regions.into_inner(), covers.into_inner());
-        let form = Self { graph, dimension, layout, parameters, balances, energy, conditions, exact, regions, covers };
+        let form = Self {
+            graph,
+            dimension,
+            layout,
+            parameters,
+            eigenvalue,
+            balances,
+            obstacles,
+            energy,
+            conditions,
+            exact,
+            regions,
+            covers,
+        };
         if form.graph.order(&form.strong_residuals()) > Some(2) {
             return Err(PdeError::malformed("it has derivatives beyond the second; write it as a system"));
         }
@@ -149,22 +190,39 @@ impl Form {
 
     /// What a law leaves unmet.
     pub fn mismatch(&self, component: usize, law: Law) -> Expr<'_> {
+        self.scaled_mismatch(component, law, 1.0)
+    }
+
+    /// The same. In an inequality, `stiffness` converts the component to the units of its flux.
+    pub fn scaled_mismatch(&self, component: usize, law: Law, stiffness: f64) -> Expr<'_> {
         match law {
+            Law::Friction(bound) => {
+                let slip = Expr::Constant(stiffness) * self.graph.unknown(component, &[]);
+                unmet_friction(self.normal_flux(component), slip, self.graph.expr(bound))
+            }
+            Law::Contact(limit) => limit.unmet(&self.graph, component, self.normal_flux(component), stiffness),
             Law::Dirichlet(value) => self.graph.unknown(component, &[]) - self.graph.expr(value),
             Law::Natural(value) => self.normal_flux(component) - self.graph.expr(value),
             Law::Constraint(residual) => self.graph.expr(residual),
         }
     }
 
+    /// What the eigenvalue multiplies in each expression.
+    pub fn per_eigenvalue<'g>(&'g self, exprs: &[Expr<'g>]) -> Vec<Expr<'g>> {
+        per_eigenvalue(&self.graph, exprs)
+    }
+
+    /// Whether the equations and conditions are, leaving any inequalities aside.
     pub fn is_linear(&self) -> bool {
-        let mismatches = self.conditions.iter().map(|condition| self.mismatch(condition.component, condition.law));
+        let equalities = self.conditions.iter().filter(|condition| !condition.law.is_inequality());
+        let mismatches = equalities.map(|condition| self.mismatch(condition.component, condition.law));
         self.graph.is_affine(&self.weak_terms().into_iter().chain(mismatches).collect::<Vec<_>>())
     }
 
     /// `pde!` implements `WeakForm` only where this holds, but the trait can be claimed by hand.
     pub fn require_weak_form(&self) -> Result<(), PdeError> {
         let is_natural = |condition: &Condition| match condition.law {
-            Law::Dirichlet(_) => true,
+            Law::Dirichlet(_) | Law::Friction(_) | Law::Contact(_) => true,
             Law::Natural(value) => self.graph.order(&[self.graph.expr(value)]) < Some(2),
             Law::Constraint(_) => false,
         };
@@ -182,6 +240,8 @@ impl<'g> Traced<'g> {
         let given = |given: Given<Expr<'g>>| if let Given::Value(value) = given { value } else { Expr::ZERO };
         let (mut inside, mut on_boundary, mut data) = (self.exact.clone(), Vec::new(), self.exact.clone());
         inside.extend(self.energy);
+        inside.extend(self.obstacles.iter().map(|(_, limit)| limit.value));
+        data.extend(self.obstacles.iter().map(|(_, limit)| limit.value));
         for (flux, source, load) in &self.equations {
             inside.extend(flux.iter().chain([source, &given(*load)]));
             data.push(given(*load));
@@ -195,10 +255,19 @@ impl<'g> Traced<'g> {
         let is_undeclared = |leaf: &Leaf| match *leaf {
             Leaf::Unknown(component, _) => component >= self.layout.components(),
             Leaf::Coordinate(axis) => axis >= dimension + self.parameters.len(),
+            Leaf::Eigenvalue => self.eigenvalue.is_none(),
             _ => false,
         };
-        let reason = if graph.leaves(&[&inside[..], &on_boundary, &data].concat()).iter().any(is_undeclared) {
-            "it uses an unknown or a parameter that it does not declare"
+        let all = [&inside[..], &on_boundary, &data].concat();
+        let has_eigenvalue = |exprs: &[Expr<'g>]| graph.leaves(exprs).contains(&Leaf::Eigenvalue);
+        let reason = if graph.leaves(&all).iter().any(is_undeclared) {
+            "it uses an unknown, a parameter or an eigenvalue that it does not declare"
+        } else if has_eigenvalue(&data) {
+            "its eigenvalue is in a term without an unknown"
+        } else if self.eigenvalue.is_some() && !has_eigenvalue(&all) {
+            "its eigenvalue is in no term, or only in one with a factor of zero"
+        } else if has_eigenvalue(&per_eigenvalue(graph, &all)) {
+            "it is not linear in its eigenvalue"
         } else if graph.order(&data).is_some() {
             "a right-hand side or the exact solution depends on the unknowns"
         } else if graph.leaves(&inside).iter().any(|leaf| matches!(leaf, Leaf::Normal(_))) {
@@ -235,6 +304,8 @@ impl<'g> Traced<'g> {
                 Left::FluxPlus(loss) => {
                     Law::Natural((right(normal_part(graph, &self.equations[component].0) + loss) - loss).term())
                 }
+                Left::Friction => Law::Friction(right(Expr::ZERO).term()),
+                Left::Contact { is_upper } => Law::Contact(Limit { value: right(Expr::ZERO), is_upper }.stored()),
                 Left::Expression(left) => Law::Constraint((left - right(left)).term()),
             };
             Condition { sides: condition.sides.clone(), component, law }
@@ -245,6 +316,10 @@ impl<'g> Traced<'g> {
 
 fn terms(exprs: &[Expr<'_>]) -> Vec<Term> {
     exprs.iter().map(|expr| expr.term()).collect()
+}
+
+fn per_eigenvalue<'g>(graph: &'g Graph, exprs: &[Expr<'g>]) -> Vec<Expr<'g>> {
+    graph.directional(exprs, |leaf| if *leaf == Leaf::Eigenvalue { Expr::ONE } else { Expr::ZERO })
 }
 
 fn divergence<'g>(graph: &'g Graph, flux: &[Expr<'g>]) -> Expr<'g> {

@@ -4,6 +4,7 @@ mod coefficient;
 mod error;
 mod form;
 pub(crate) mod graph;
+mod inequality;
 mod point;
 mod state;
 mod statement;
@@ -12,6 +13,7 @@ pub mod tensor;
 pub use coefficient::{Function, Vector};
 pub use error::PdeError;
 pub(crate) use form::{Form, Law};
+pub(crate) use inequality::Limit;
 pub use point::Point;
 pub use state::State;
 pub use statement::{Given, Sides, Statement};
@@ -74,7 +76,7 @@ pub trait WeakForm: Pde {
     }
 }
 
-/// A [`Pde`] that is stated by an energy.
+/// A [`Pde`] that is stated by an energy, or an eigenproblem in divergence form, which has its Rayleigh quotient.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` has no energy, which this method minimises",
     note = "state it with `energy ..;` in place of the equation, or use another method"

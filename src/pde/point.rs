@@ -13,6 +13,7 @@ pub(crate) enum Input<'a> {
     Coordinate(usize),
     Normal(usize),
     Parameter(usize),
+    Eigenvalue,
     Unknown(usize, &'a [usize]),
     Function(&'a Function, &'a [usize]),
     /// One in the region, zero outside.
@@ -75,6 +76,11 @@ impl<S: Real, const D: usize> Point<'_, S, D> {
     /// A parameter, by its place among those of the [`Statement`](crate::Statement).
     pub fn parameter(&self, index: usize) -> S {
         (self.lookup)(Input::Parameter(index))
+    }
+
+    /// The eigenvalue, if the [`Statement`](crate::Statement) declares one.
+    pub fn eigenvalue(&self) -> S {
+        (self.lookup)(Input::Eigenvalue)
     }
 
     /// A number, checked to be finite. The name is for the error.

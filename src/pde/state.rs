@@ -17,12 +17,13 @@ pub struct State<S, const D: usize> {
     x: [f64; D],
     unknowns: Vec<Jet<S, D>>,
     parameters: Vec<S>,
+    eigenvalue: Option<S>,
 }
 
 impl<S: Real, const D: usize> State<S, D> {
     /// The state at `x`, with one jet for each component of the unknowns.
     pub fn new(x: [f64; D], unknowns: impl Into<Vec<Jet<S, D>>>) -> Self {
-        Self { x, unknowns: unknowns.into(), parameters: Vec::new() }
+        Self { x, unknowns: unknowns.into(), parameters: Vec::new(), eigenvalue: None }
     }
 
     /// Sets the values of the statement's parameters.
@@ -31,11 +32,18 @@ impl<S: Real, const D: usize> State<S, D> {
         Self { parameters: values.into(), ..self }
     }
 
+    /// Sets the value of the statement's eigenvalue.
+    #[must_use]
+    pub fn with_eigenvalue(self, value: S) -> Self {
+        Self { eigenvalue: Some(value), ..self }
+    }
+
     fn evaluate<P: Pde + ?Sized, R>(&self, pde: &P, body: impl Fn(&Point<'_, S, D>) -> R) -> Result<R, PdeError> {
         let (undefined, needs_region) = (S::constant(f64::NAN), Cell::new(false));
         let lookup = |input: Input<'_>| match input {
             Input::Coordinate(axis) => S::constant(self.x[axis]),
             Input::Parameter(index) => self.parameters.get(index).copied().unwrap_or(undefined),
+            Input::Eigenvalue => self.eigenvalue.unwrap_or(undefined),
             Input::Unknown(component, axes) => self.unknowns.get(component).map_or(undefined, |u| u.derivative(axes)),
             Input::Function(function, axes) => S::constant(function.derivative(&mut { self.x }, axes, &[1.0; D])),
             Input::Inside(_) | Input::Normal(_) => S::constant(0.0),
@@ -48,6 +56,7 @@ impl<S: Real, const D: usize> State<S, D> {
         statement.validate()?;
         expect_count("jets of the unknowns", self.unknowns.len(), statement.layout.components())?;
         expect_count("parameter values", self.parameters.len(), statement.parameters.len())?;
+        expect_count("eigenvalues", self.eigenvalue.iter().count(), statement.eigenvalue.iter().count())?;
         if needs_region.get() {
             return Err(PdeError::UncoveredCell { regions: "of the statement".into(), point: self.x.to_vec() });
         }

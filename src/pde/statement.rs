@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::{Range, RangeInclusive};
 
-use super::PdeError;
+use super::{Limit, PdeError};
 use crate::Tag;
 
 /// Where a condition holds.
@@ -102,6 +102,8 @@ pub(super) enum Left<S> {
     Value,
     FluxPlus(S),
     Expression(S),
+    Friction,
+    Contact { is_upper: bool },
 }
 
 #[derive(Clone, Debug)]
@@ -118,6 +120,8 @@ pub(super) struct Condition<S> {
 pub struct Statement<S, const D: usize> {
     pub(super) layout: Layout,
     pub(super) parameters: Vec<(String, RangeInclusive<f64>)>,
+    pub(super) eigenvalue: Option<String>,
+    pub(super) obstacles: Vec<(usize, Limit<S>)>,
     pub(super) equations: Vec<Equation<S, D>>,
     pub(super) energy: Option<S>,
     pub(super) conditions: Vec<Condition<S>>,
@@ -127,7 +131,16 @@ pub struct Statement<S, const D: usize> {
 impl<S, const D: usize> Default for Statement<S, D> {
     fn default() -> Self {
         let layout = Layout::default();
-        Self { layout, parameters: vec![], equations: vec![], energy: None, conditions: vec![], exact: vec![] }
+        Self {
+            layout,
+            parameters: vec![],
+            eigenvalue: None,
+            obstacles: vec![],
+            equations: vec![],
+            energy: None,
+            conditions: vec![],
+            exact: vec![],
+        }
     }
 }
 
@@ -152,6 +165,12 @@ impl<S, const D: usize> Statement<S, D> {
     /// Declares a parameter, over whose range a network learns a family of solutions.
     pub fn parameter(mut self, name: &str, range: RangeInclusive<f64>) -> Self {
         self.parameters.push((name.into(), range));
+        self
+    }
+
+    /// Declares the eigenvalue, in which the equations and natural conditions have to be affine.
+    pub fn eigenvalue(mut self, name: &str) -> Self {
+        self.eigenvalue = Some(name.into());
         self
     }
 
@@ -182,6 +201,30 @@ impl<S, const D: usize> Statement<S, D> {
         self.condition(sides, component, Left::Expression(left), value.into())
     }
 
+    /// Adds Tresca's law: the component is zero while `|F·n| < bound`, and else slips against a flux of that size.
+    pub fn friction(self, sides: Sides, component: usize, bound: S) -> Self {
+        self.condition(sides, component, Left::Friction, bound.into())
+    }
+
+    /// Keeps a component from falling below `limit`: on some sides, where the flux is zero unless it touches, or, for
+    /// `None`, throughout the domain.
+    pub fn at_least(self, sides: impl Into<Option<Sides>>, component: usize, limit: S) -> Self {
+        self.limited(sides.into(), component, Limit { value: limit, is_upper: false })
+    }
+
+    /// The same for rising above `limit`.
+    pub fn at_most(self, sides: impl Into<Option<Sides>>, component: usize, limit: S) -> Self {
+        self.limited(sides.into(), component, Limit { value: limit, is_upper: true })
+    }
+
+    fn limited(mut self, sides: Option<Sides>, component: usize, limit: Limit<S>) -> Self {
+        let Some(sides) = sides else {
+            self.obstacles.push((component, limit));
+            return self;
+        };
+        self.condition(sides, component, Left::Contact { is_upper: limit.is_upper }, limit.value.into())
+    }
+
     /// Adds the exact solution of the next component.
     pub fn exact(mut self, value: S) -> Self {
         self.exact.push(value);
@@ -199,6 +242,9 @@ impl<S, const D: usize> Statement<S, D> {
         let mut rights = self.equations.iter().map(|e| &e.load).chain(self.conditions.iter().map(|c| &c.right));
         let is_range =
             |range: &RangeInclusive<f64>| (f64::MIN_POSITIVE..f64::MAX).contains(&(range.end() - range.start()));
+        let mut subjects = self.conditions.iter().map(|c| c.component).chain(self.obstacles.iter().map(|(c, _)| *c));
+        let has_inequality = !self.obstacles.is_empty()
+            || self.conditions.iter().any(|c| matches!(c.left, Left::Friction | Left::Contact { .. }));
         let reason = if components == 0 {
             "it has no unknown".into()
         } else if self.energy.is_some() && equations > 0 {
@@ -209,8 +255,10 @@ impl<S, const D: usize> Statement<S, D> {
             format!("its exact solution has {exact} of {components} components")
         } else if exact == 0 && rights.any(|right| matches!(right, Given::Manufactured)) {
             "it has manufactured data but no exact solution".into()
-        } else if let Some(condition) = self.conditions.iter().find(|condition| condition.component >= components) {
-            format!("it has a condition on component {}, but only {components} components", condition.component)
+        } else if let Some(component) = subjects.find(|&component| component >= components) {
+            format!("it has a condition on component {component}, but only {components} components")
+        } else if self.eigenvalue.is_some() && has_inequality {
+            "it has both an eigenvalue and an inequality".into()
         } else if let Some((name, range)) = self.parameters.iter().find(|(_, range)| !is_range(range)) {
             format!("the range {range:?} of `{name}` is empty or not finite")
         } else {

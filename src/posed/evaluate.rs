@@ -41,6 +41,7 @@ impl Posed {
         match *leaf {
             Leaf::Coordinate(axis) => strided(&samples.coordinates, samples.dimension, axis),
             Leaf::Normal(axis) => strided(&samples.normals, self.dimension(), axis),
+            Leaf::Eigenvalue => out.fill(0.0),
             Leaf::Weight => strided(&samples.weights, 1, 0),
             Leaf::Inside(region) => {
                 let inside = samples.cells[first..].iter().map(|&cell| self.regions[region][cell as usize]);

@@ -2,12 +2,14 @@
 
 mod evaluate;
 mod jets;
+mod kind;
 mod null_space;
 
 use std::sync::Arc;
 
 pub(crate) use evaluate::Table;
 pub(crate) use jets::Jets;
+pub(crate) use kind::Kind;
 
 use crate::domain::{Geometry, Samples, Triangulation};
 use crate::pde::graph::{Graph, Term};
@@ -45,6 +47,8 @@ impl Posed {
     pub fn new(form: Arc<Form>, geometry: Geometry) -> Result<Self> {
         let (regions, conditions) = (regions(&form, &geometry)?, conditions(&form, &geometry)?);
         let mut posed = Self { form, geometry, conditions, floating: Vec::new(), regions };
+        posed.check_homogeneous()?;
+        posed.check_feasible()?;
         posed.floating = posed.floating_components()?;
         posed.floating.iter().try_for_each(|&component| posed.check_balance(component))?;
         Ok(posed)

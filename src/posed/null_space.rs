@@ -11,7 +11,7 @@ use crate::{Error, Points, Result};
 
 impl Posed {
     /// Points on the patches, or in the domain if there are none.
-    fn gauss_points(&self, patches: Option<&[u32]>, density: usize) -> Result<Samples> {
+    pub(super) fn gauss_points(&self, patches: Option<&[u32]>, density: usize) -> Result<Samples> {
         let pieces = patches.map_or(self.geometry.mesh().map_or(0, |mesh| mesh.cell_count()), <[u32]>::len);
         let points = Points::gauss(density * pieces.max(2000));
         let samples = match patches {
@@ -22,7 +22,7 @@ impl Posed {
     }
 
     /// Whether an expression is zero on the patches or in the domain, whatever the unknowns are.
-    fn vanishes(&self, expr: Expr<'_>, patches: Option<&[u32]>) -> Result<bool> {
+    pub(super) fn vanishes(&self, expr: Expr<'_>, patches: Option<&[u32]>) -> Result<bool> {
         if expr.is_zero() || self.graph().leaves(&[expr]).is_empty() || self.graph().order(&[expr]).is_some() {
             return Ok(expr.is_zero());
         }
@@ -46,6 +46,10 @@ impl Posed {
 
     /// Whether adding a constant to the component changes no equation and no condition.
     fn floats(&self, component: usize) -> Result<bool> {
+        let has_obstacle = self.form.obstacles.iter().any(|(limited, _)| *limited == component);
+        if has_obstacle || self.form.eigenvalue.is_some() {
+            return Ok(false);
+        }
         let graph = self.graph();
         let change = |exprs: &[Expr<'_>]| {
             let exprs: Vec<_> = exprs.iter().map(|expr| graph.expr(expr.term())).collect();
@@ -53,7 +57,11 @@ impl Posed {
         };
         // A flux that changes by a different constant in each region is felt on the interfaces.
         let jumps = graph.leaves(&change(&self.form.fluxes())).iter().any(|leaf| matches!(leaf, Leaf::Inside(_)));
-        if jumps || self.conditions_on(component).any(|condition| condition.dirichlet_value().is_some()) {
+        if jumps
+            || self
+                .conditions_on(component)
+                .any(|condition| condition.dirichlet_value().is_some() || condition.law.is_inequality())
+        {
             return Ok(false);
         }
         let inside = change(&self.form.strong_residuals()).into_iter().map(|expr| (expr, None));

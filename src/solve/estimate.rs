@@ -53,6 +53,7 @@ impl<P, G> Problem<P, G> {
 
 impl<'a> Candidate<'a> {
     pub(crate) fn new(posed: &'a Arc<Posed>, field: &'a AnyField) -> Result<Self> {
+        posed.admit("an error estimator", &[])?;
         if let Some((name, _)) = posed.form.parameters.first().or(field.parameters.first()) {
             return Err(Error::unsupported(format!(
                 "an error is estimated for one value of `{name}`: state the problem with it as a coefficient, and \

@@ -20,6 +20,12 @@ impl Scope {
         let Some(function) = all().find(|function| name == function) else {
             let hint = match self.find(name) {
                 Some(_) => format!("; `{name}` is a value, which takes no arguments and needs `*` to multiply"),
+                None if name == super::inequality::FRICTION => {
+                    return fail(
+                        name.span(),
+                        "`friction` stands alone in a condition: `on \"wall\": friction(u) <= g;`",
+                    );
+                }
                 None if name == "log" => "; the natural logarithm is `ln`".into(),
                 None => suggestion(name, all()),
             };

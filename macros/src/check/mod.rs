@@ -1,13 +1,15 @@
 //! From clauses to a checked model: names resolved, shapes matched, equations lowered.
 
 mod call;
+mod eigenvalue;
 mod expression;
+mod inequality;
 
 use proc_macro2::Span;
 use syn::{Error, Ident, Result};
 
 use crate::lower::{self, Condition, Equation};
-use crate::parse::{Clause, Clauses, Expr, Header, KEYWORDS, Relation, Sides};
+use crate::parse::{Clause, Clauses, Expr, Header, KEYWORDS, Relation, Sides, Sign};
 use crate::value::{Kind, Shape, Value};
 
 const MANUFACTURED: &str = "manufactured";
@@ -22,7 +24,10 @@ pub struct Unknown {
 pub struct Model<'a> {
     pub unknowns: Vec<Unknown>,
     pub parameters: Vec<(Ident, Value, Value)>,
+    pub eigenvalue: Option<Ident>,
     pub equations: Vec<Equation>,
+    /// The inequalities that hold throughout the domain.
+    pub obstacles: Vec<Condition>,
     pub energy: Option<Value>,
     pub conditions: Vec<(&'a Sides, Condition)>,
 }
@@ -37,12 +42,15 @@ impl Model<'_> {
 #[derive(Default)]
 struct Scope {
     names: Vec<(Ident, Value)>,
+    uses_eigenvalue: bool,
 }
 
+#[derive(Default)]
 struct Checker<'a> {
     scope: Scope,
     model: Model<'a>,
     first_manufactured: Option<Span>,
+    first_inequality: Option<Span>,
     /// Where the flux of each unknown is used.
     fluxes: Vec<(usize, Span)>,
 }
@@ -65,8 +73,7 @@ pub fn suggestion<T: AsRef<str>>(name: &Ident, candidates: impl IntoIterator<Ite
 }
 
 pub fn model<'a>(header: &Header, clauses: &'a Clauses) -> Result<Model<'a>> {
-    let mut checker =
-        Checker { scope: Scope::default(), model: Model::default(), first_manufactured: None, fluxes: Vec::new() };
+    let mut checker = Checker::default();
     for field in &header.item.fields {
         let Some(name) = &field.ident else { continue };
         checker.scope.declare(name, coefficient(name, &field.ty)?)?;
@@ -134,18 +141,25 @@ impl<'a> Checker<'a> {
                 self.scope.declare(name, Value::leaf(Kind::Parameter(self.model.parameters.len()), Shape::Scalar))?;
                 self.model.parameters.push((name.clone(), lower, upper));
             }
+            Clause::Eigenvalue(name) => self.eigenvalue(name)?,
             Clause::Let { name, value } => {
                 let value = self.scope.without(value, |value| value.uses.flux, "cannot be named with `let`")?;
                 self.scope.declare(name, Value::new(Kind::Named(self.scope.names.len()), value.shape, [value]))?;
             }
             Clause::Exact { name, value } => self.exact(name, value)?,
             Clause::Energy { keyword, density } => self.energy(*keyword, density)?,
+            Clause::Equation(relation) if relation.sign != Sign::Equal => self.inequality(None, relation)?,
             Clause::Equation(relation) => self.equation(relation)?,
             Clause::On { sides, relations } => {
                 for relation in relations {
+                    if relation.sign != Sign::Equal {
+                        self.inequality(Some(sides), relation)?;
+                        continue;
+                    }
                     let (left, right) = self.sides(relation, Scope::value)?;
                     let condition = lower::condition(left, right, &self.model.unknowns)
                         .or_else(|complaint| fail(relation.equals, complaint))?;
+                    eigenvalue::forbid_in_data(condition.right.as_ref(), relation.equals)?;
                     if let lower::Left::FluxPlus(_) = condition.left {
                         self.fluxes.push((condition.unknown, relation.equals));
                     }
@@ -172,6 +186,7 @@ impl<'a> Checker<'a> {
 
     fn exact(&mut self, name: &Ident, expr: &Expr) -> Result<()> {
         self.scope.interior(expr)?;
+        self.scope.without(expr, |value| value.uses.eigenvalue > 0, "is the eigenvalue, which `exact` cannot use")?;
         let value =
             self.scope.without(expr, |value| !value.is_data(), "depends on an unknown, which `exact` cannot")?;
         let unknowns = &mut self.model.unknowns;
@@ -191,6 +206,7 @@ impl<'a> Checker<'a> {
             return fail(keyword, "a statement has one energy, which takes the place of all equations");
         }
         self.scope.interior(expr)?;
+        self.scope.linear_in_eigenvalue(expr)?;
         let is_too_rough = |value: &Value| value.uses.order > Some(1);
         let density = self.scope.without(expr, is_too_rough, "has a second derivative, which an energy cannot")?;
         if density.is_data() {
@@ -212,7 +228,9 @@ impl<'a> Checker<'a> {
             let complaint = format!("this equation is {}, but belongs to `{name}`, which is {shape}", left.shape);
             return fail(relation.equals, format!("{complaint}; equations come in the order of the unknowns"));
         }
-        self.model.equations.push(lower::equation(left, right));
+        let equation = lower::equation(left, right);
+        eigenvalue::forbid_in_data(equation.load.as_ref(), relation.equals)?;
+        self.model.equations.push(equation);
         Ok(())
     }
 
@@ -223,11 +241,13 @@ impl<'a> Checker<'a> {
         check: fn(&mut Scope, &Expr) -> Result<Value>,
     ) -> Result<(Value, Option<Value>)> {
         let left = check(&mut self.scope, &relation.left)?;
+        self.scope.linear_in_eigenvalue(&relation.left)?;
         let (left, right) = if relation.right.is_word(MANUFACTURED) {
             self.first_manufactured.get_or_insert(relation.right.span);
             (left, None)
         } else {
             let right = check(&mut self.scope, &relation.right)?;
+            self.scope.linear_in_eigenvalue(&relation.right)?;
             let [left, right] = expression::alike(left, right, relation.equals, "equate")?;
             (left, Some(right))
         };
@@ -238,6 +258,7 @@ impl<'a> Checker<'a> {
     }
 
     fn finish(self, name: Span) -> Result<Model<'a>> {
+        self.finish_eigenproblem()?;
         let Self { model, first_manufactured, fluxes, .. } = self;
         if model.unknowns.is_empty() {
             return fail(name, "this statement has no unknown; declare one with `unknown u;`");

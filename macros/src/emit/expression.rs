@@ -89,6 +89,7 @@ impl<'a> Frame<'a> {
             Kind::VectorField(name) => quote!(#at.vector(::core::stringify!(#name), &self.#name)),
             Kind::FunctionField(name) => quote!(#at.function(::core::stringify!(#name), &self.#name)),
             Kind::Parameter(index) => quote!(#at.parameter(#index)),
+            Kind::Eigenvalue => quote!(#at.eigenvalue()),
             Kind::Position => quote!(#at.x()),
             Kind::Normal => quote!(#at.normal()),
             Kind::Identity => array(&i, quote!(tensor::unit::<#scalar, __D>(#i))),

@@ -64,17 +64,22 @@ pub fn implementation(header: &Header, model: &Model) -> TokenStream {
         let (name, lower, upper) = (name.to_string(), steps.frame.number(lower), steps.frame.number(upper));
         steps.push(quote!(parameter(#name, #lower..=#upper)));
     }
+    if let Some(name) = model.eigenvalue.as_ref().map(Ident::to_string) {
+        steps.push(quote!(eigenvalue(#name)));
+    }
     model.equations.iter().for_each(|equation| steps.equation(equation));
     if let Some(density) = &model.energy {
         steps.for_components(density.shape, &[Some(density)], |parts| quote!(energy(#(#parts),*)));
     }
-    model.conditions.iter().for_each(|(sides, condition)| steps.condition(sides, condition, model));
+    model.conditions.iter().for_each(|(sides, condition)| steps.condition(Some(sides), condition, model));
+    model.obstacles.iter().for_each(|obstacle| steps.condition(None, obstacle, model));
     for exact in model.unknowns.iter().filter_map(|unknown| unknown.exact.as_ref()) {
         steps.for_components(exact.shape, &[Some(exact)], |parts| quote!(exact(#(#parts),*)));
     }
     let (statement, code) = (local("statement"), steps.code);
     let body = steps.frame.close(quote!(let mut #statement = ::residuum::Statement::new(); #code #statement));
-    skeleton(header, body, model.has_weak_form(), model.energy.is_some())
+    let has_quotient = model.eigenvalue.is_some() && model.has_weak_form();
+    skeleton(header, body, model.has_weak_form(), model.energy.is_some() || has_quotient)
 }
 
 /// The calls that build the statement.
@@ -112,11 +117,13 @@ impl Steps<'_> {
         self.for_components(source.shape, &parts, |parts| quote!(equation(#(#parts),*)));
     }
 
-    fn condition(&mut self, sides: &Sides, condition: &Condition, model: &Model) {
+    /// Without sides, it is an obstacle.
+    fn condition(&mut self, sides: Option<&Sides>, condition: &Condition, model: &Model) {
         let sides = match sides {
-            Sides::Boundary => quote!(::residuum::Sides::Boundary),
-            Sides::Rest => quote!(::residuum::Sides::Rest),
-            Sides::Groups(tags) => {
+            None => quote!(::core::option::Option::None),
+            Some(Sides::Boundary) => quote!(::residuum::Sides::Boundary),
+            Some(Sides::Rest) => quote!(::residuum::Sides::Rest),
+            Some(Sides::Groups(tags)) => {
                 let tags = tags.iter().map(tag);
                 quote!(::residuum::Sides::Groups(::std::vec![#(#tags),*]))
             }
@@ -130,6 +137,9 @@ impl Steps<'_> {
             Left::Value => (quote!(dirichlet), vec![]),
             Left::FluxPlus(loss) => (quote!(natural), vec![Some(loss)]),
             Left::Expression(left) => (quote!(constraint), vec![Some(left)]),
+            Left::Friction => (quote!(friction), vec![]),
+            Left::Bound { is_upper: true } => (quote!(at_most), vec![]),
+            Left::Bound { is_upper: false } => (quote!(at_least), vec![]),
         };
         parts.push(condition.right.as_ref());
         self.for_components(shape, &parts, |parts| quote!(#method(#sides, #first + #entry, #(#parts),*)));

@@ -32,8 +32,16 @@ impl Parse for Header {
     }
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Sign {
+    Equal,
+    AtMost,
+    AtLeast,
+}
+
 pub struct Relation {
     pub left: Expr,
+    pub sign: Sign,
     pub equals: Span,
     pub right: Expr,
 }
@@ -47,6 +55,7 @@ pub enum Sides {
 pub enum Clause {
     Unknown { name: Ident, is_vector: bool },
     Parameter { name: Ident, lower: Expr, upper: Expr },
+    Eigenvalue(Ident),
     Let { name: Ident, value: Expr },
     Exact { name: Ident, value: Expr },
     Energy { keyword: Span, density: Expr },
@@ -55,7 +64,7 @@ pub enum Clause {
 }
 
 /// The words that start a clause.
-pub const KEYWORDS: [&str; 5] = ["unknown", "parameter", "exact", "energy", "on"];
+pub const KEYWORDS: [&str; 6] = ["unknown", "parameter", "eigenvalue", "exact", "energy", "on"];
 
 pub struct Clauses(pub Vec<Clause>);
 
@@ -91,6 +100,7 @@ fn clause(input: ParseStream) -> Result<Vec<Clause>> {
     match keyword.to_string().as_str() {
         "unknown" => separated(input, unknown),
         "parameter" => separated(input, parameter),
+        "eigenvalue" => separated(input, |input| input.parse().map(Clause::Eigenvalue)),
         "exact" => separated(input, |input| definition(input).map(|(name, value)| Clause::Exact { name, value })),
         "energy" => Ok(vec![Clause::Energy { keyword: keyword.span(), density: input.parse()? }]),
         _ => {
@@ -138,10 +148,19 @@ fn parameter(input: ParseStream) -> Result<Clause> {
 impl Parse for Relation {
     fn parse(input: ParseStream) -> Result<Self> {
         let left = input.parse()?;
-        if !input.peek(Token![=]) || input.peek(Token![==]) {
+        let equals = input.span();
+        let sign = if input.parse::<Option<Token![<=]>>()?.is_some() {
+            Sign::AtMost
+        } else if input.parse::<Option<Token![>=]>>()?.is_some() {
+            Sign::AtLeast
+        } else if input.peek(Token![<]) || input.peek(Token![>]) {
+            return Err(input.error("an inequality is written with `<=` or `>=`"));
+        } else if input.peek(Token![==]) || input.parse::<Option<Token![=]>>()?.is_none() {
             return Err(input.error("expected `=` and a right-hand side"));
-        }
-        Ok(Self { left, equals: input.parse::<Token![=]>()?.span, right: input.parse()? })
+        } else {
+            Sign::Equal
+        };
+        Ok(Self { left, sign, equals, right: input.parse()? })
     }
 }
 

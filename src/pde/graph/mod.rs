@@ -23,6 +23,8 @@ pub(crate) enum Leaf {
     /// An axis of space or, after those, a parameter.
     Coordinate(usize),
     Normal(usize),
+    /// It evaluates to zero, which leaves the operator without its eigenvalue term. A solver substitutes for it.
+    Eigenvalue,
     /// One in the region with this index, zero outside.
     Inside(usize),
     /// The quadrature weight of the point.

@@ -19,7 +19,7 @@ pub use vpinn::Vpinn;
 use super::Report;
 use super::monitor::{Callback, Monitor, Outcome};
 use crate::field::AnyField;
-use crate::posed::Posed;
+use crate::posed::{Kind, Posed};
 use crate::{Error, Result};
 
 /// A way to solve the statement `P` on a domain of type `G`. Other crates cannot implement it.
@@ -34,6 +34,11 @@ pub(super) trait Solver {
     /// What the report calls it.
     fn name(&self) -> String;
 
+    /// The kinds of problem that it solves, beside a plain equation. [`solve`] refuses any other.
+    fn treats(&self) -> &'static [Kind] {
+        &[]
+    }
+
     fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome>;
 }
 
@@ -42,6 +47,7 @@ pub(super) fn solve<'a>(
     posed: &Arc<Posed>,
     callback: &'a mut Callback<'a>,
 ) -> Result<(AnyField, Report)> {
+    posed.admit(&method.name(), method.treats())?;
     let mut monitor = Monitor::new(callback);
     let outcome = method.run(posed, &mut monitor)?;
     monitor.finish(method.name(), posed, outcome)

@@ -1,0 +1,36 @@
+//! Inequalities, as equations that are not smooth.
+
+use super::graph::{Expr, Graph, Term};
+use crate::scalar::Real;
+
+/// A value that a component may not pass.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Limit<T = Term> {
+    pub value: T,
+    pub is_upper: bool,
+}
+
+impl Limit<Expr<'_>> {
+    pub(super) fn stored(self) -> Limit {
+        Limit { value: self.value.term(), is_upper: self.is_upper }
+    }
+}
+
+impl Limit {
+    /// How far a value is beyond the limit. It is negative on the permitted side.
+    pub fn excess<'g>(self, graph: &'g Graph, value: Expr<'g>) -> Expr<'g> {
+        if self.is_upper { value - graph.expr(self.value) } else { graph.expr(self.value) - value }
+    }
+
+    /// Zero exactly if the component is on the permitted side, and the reaction pushes it that way and only where it
+    /// touches. Any positive `stiffness` serves; it converts a distance to the units of the reaction.
+    pub fn unmet<'g>(self, graph: &'g Graph, component: usize, reaction: Expr<'g>, stiffness: f64) -> Expr<'g> {
+        let gap = Expr::Constant(stiffness) * (graph.unknown(component, &[]) - graph.expr(self.value));
+        if self.is_upper { reaction.max(gap) } else { reaction.min(gap) }
+    }
+}
+
+/// Zero exactly if `|flux| ≤ bound`, and the flux is `-bound·sign(slip)` wherever there is slip.
+pub(super) fn unmet_friction<'g>(flux: Expr<'g>, slip: Expr<'g>, bound: Expr<'g>) -> Expr<'g> {
+    flux + (slip - flux).max(-bound).min(bound)
+}
