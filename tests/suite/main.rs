@@ -2,3 +2,4 @@
 
 mod gmsh;
 mod mesh;
+mod variational;

@@ -1,0 +1,1 @@
+//! VPINN, IVPINN, PINN-DG and Deep Ritz, from a statement to its error.
