@@ -10,6 +10,8 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 use rayon::prelude::*;
 
+use crate::{gram, recycle};
+
 const BLOCK: usize = 96;
 
 /// A dense matrix, stored by rows until it is transposed.
@@ -21,10 +23,19 @@ pub struct Matrix {
     transposed: bool,
 }
 
+impl Drop for Matrix {
+    fn drop(&mut self) {
+        recycle::give(std::mem::take(&mut self.values));
+    }
+}
+
 impl Matrix {
     /// A matrix of zeros.
     pub fn zeros(rows: usize, columns: usize) -> Self {
-        Self { values: vec![0.0; rows * columns], rows, columns, transposed: false }
+        let mut matrix = Self::default();
+        matrix.reshape(rows, columns);
+        matrix.values.par_chunks_mut(1 << 16).for_each(|part| part.fill(0.0));
+        matrix
     }
 
     /// The matrix with the given entries.
@@ -35,6 +46,9 @@ impl Matrix {
 
     /// Changes the shape and keeps the allocation. The entries are left for the caller to overwrite.
     pub fn reshape(&mut self, rows: usize, columns: usize) {
+        if rows * columns > self.values.capacity() {
+            recycle::give(std::mem::replace(&mut self.values, recycle::take(rows * columns)));
+        }
         self.values.resize(rows * columns, 0.0);
         (self.rows, self.columns, self.transposed) = (rows, columns, false);
     }
@@ -69,7 +83,10 @@ impl Matrix {
     /// A copy of `count` rows from row `first` on.
     #[must_use]
     pub fn row_block(&self, first: usize, count: usize) -> Self {
-        Self { values: self.values()[first * self.columns..][..count * self.columns].to_vec(), rows: count, ..*self }
+        let mut block = Self::default();
+        block.reshape(count, self.columns);
+        block.values.copy_from_slice(&self.values()[first * self.columns..][..count * self.columns]);
+        block
     }
 
     /// Overwrites the rows from `first` on.
@@ -96,11 +113,6 @@ impl Matrix {
         }
     }
 
-    /// The transpose, of which a symmetric matrix keeps the lower triangle.
-    fn lower_mut(&mut self) -> MatMut<'_, f64> {
-        MatMut::from_column_major_slice_mut(&mut self.values, self.rows, self.columns)
-    }
-
     /// `self * x`.
     pub fn times(&self, x: &[f64]) -> Vec<f64> {
         product(self.view(), x)
@@ -113,13 +125,13 @@ impl Matrix {
 
     /// Adds `aᵀb`, which must be symmetric, to the upper triangle.
     pub fn add_gram(&mut self, a: &Self, b: &Self) {
-        update_lower(self.lower_mut(), 1.0, a.view().transpose(), b.view());
+        gram::add_upper(self.values_mut(), a.view(), (!std::ptr::eq(a, b)).then(|| b.view()));
     }
 
     /// The upper triangle of `self * selfᵀ`.
     pub fn outer_gram(&self) -> Self {
         let mut gram = Self::zeros(self.rows, self.rows);
-        update_lower(gram.lower_mut(), 1.0, self.view(), self.view().transpose());
+        gram::add_upper(gram.values_mut(), self.view().transpose(), None);
         gram
     }
 
@@ -251,7 +263,7 @@ mod tests {
 
     #[test]
     fn blocked_gram_and_cholesky_solve_the_damped_normal_equations() {
-        let (rows, columns) = (301, 707);
+        let (rows, columns) = (1301, 707);
         let a = Matrix::from_fn(rows, columns, |i, j| ((i * j + 3 * i) as f64).sin());
         let mut gram = Matrix::zeros(columns, columns);
         gram.add_gram(&a, &a);

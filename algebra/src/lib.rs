@@ -5,12 +5,15 @@
 
 mod dense;
 mod factor;
+mod gram;
+mod recycle;
 mod sparse;
 pub mod tile;
 mod whiten;
 
 pub use dense::{Cholesky, Matrix};
 pub use factor::{Factor, FactorError, Solver};
+pub use recycle::Recycling;
 pub use sparse::{Pattern, Sparse};
 pub use whiten::Whitener;
 

@@ -84,7 +84,8 @@ impl Whitener {
     /// `W * matrix`.
     pub fn apply_to_matrix(&self, matrix: &Matrix) -> Matrix {
         let (rows, columns) = (matrix.rows(), matrix.columns());
-        let mut product = Matrix::zeros(columns, rows);
+        let mut product = Matrix::default();
+        product.reshape(columns, rows);
         let panels = product.values_mut().par_chunks_mut(PANEL * rows.max(1)).enumerate();
         panels.for_each_init(
             || vec![[0.0; PANEL]; rows],

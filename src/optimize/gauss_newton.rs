@@ -1,6 +1,6 @@
 //! Levenberg-Marquardt with geodesic acceleration (Transtrum and Sethna, 2012).
 
-use residuum_algebra::{Cholesky, Matrix, add_scaled, step};
+use residuum_algebra::{Cholesky, Matrix, Recycling, add_scaled, step};
 
 use super::{Linearisation, Objective, Stepper};
 use crate::Result;
@@ -37,13 +37,14 @@ impl GaussNewton {
     }
 
     pub(super) fn start(&self) -> Damped {
-        Damped { damping: None, cholesky: Cholesky::default() }
+        Damped { damping: None, cholesky: Cholesky::default(), _recycling: Recycling::begin() }
     }
 }
 
 pub(super) struct Damped {
     damping: Option<f64>,
     cholesky: Cholesky,
+    _recycling: Recycling,
 }
 
 impl Stepper for Damped {
