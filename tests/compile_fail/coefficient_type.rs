@@ -1,0 +1,7 @@
+residuum::pde! {
+    struct P { steps: usize }
+    unknown u;
+    -lap(u) = 1;
+}
+
+fn main() {}

@@ -1,0 +1,7 @@
+residuum::pde! {
+    struct P;
+    unknown u, w;
+    -lap(u) = w;
+}
+
+fn main() {}

@@ -1,0 +1,7 @@
+residuum::pde! {
+    struct P;
+    unknwon u;
+    -lap(u) = 1;
+}
+
+fn main() {}

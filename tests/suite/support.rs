@@ -1,0 +1,16 @@
+//! What several test modules share.
+
+use proptest::test_runner::{Config, RngSeed};
+
+/// A property test that draws the same cases on every run.
+pub fn seeded(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
+/// Asserts that something was refused with a message that has each of the words.
+#[track_caller]
+pub fn assert_refused<T>(result: residuum::Result<T>, words: &[&str]) {
+    let Err(error) = result else { panic!("not refused; expected an error with {words:?}") };
+    let message = error.to_string();
+    assert!(words.iter().all(|word| message.contains(word)), "`{message}` lacks one of {words:?}");
+}
