@@ -1,5 +1,6 @@
 //! Meshes, mesh-free shapes, quadrature and sampling.
 
+mod bisect;
 mod error;
 mod generate;
 mod geometry;

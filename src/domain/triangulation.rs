@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
+use super::bisect::Marked;
 use super::locate::Locator;
 use super::simplex::combine;
 use super::topology::Topology;
@@ -23,6 +24,8 @@ pub(crate) struct Triangulation {
     bounds: ([f64; 3], [f64; 3]),
     measure: f64,
     locator: OnceLock<Locator>,
+    /// If the mesh was made by bisection: how each cell is to be cut next.
+    pub(super) marks: Vec<Marked>,
 }
 
 impl Triangulation {
@@ -58,7 +61,8 @@ impl Triangulation {
         // Summing in blocks keeps the rounding error of millions of terms small.
         let measure = measures.chunks(1024).map(|block| block.iter().sum::<f64>()).sum();
         let bounds = bounding_box(vertices.iter().copied());
-        Ok(Self { dimension, vertices, cells, topology, groups: Vec::new(), bounds, measure, locator: OnceLock::new() })
+        let (groups, locator, marks) = Default::default();
+        Ok(Self { dimension, vertices, cells, topology, groups, bounds, measure, locator, marks })
     }
 
     /// Refuses a mesh that is too large, before it is built. The count is a float so that it cannot overflow.
