@@ -2,7 +2,9 @@
 
 mod indicators;
 pub(crate) mod marking;
+mod residual;
 
 pub(crate) mod exports {
     pub use super::indicators::Indicators;
+    pub use super::residual::{LossTerm, Residual, ResidualEstimate, ResidualPart};
 }

@@ -1,0 +1,44 @@
+//! The L² projection to polynomials in a cell. It commutes with affine maps, so one table serves every cell.
+
+use residuum_algebra::{Cholesky, Matrix, dot};
+
+use crate::domain::Rule;
+use crate::fem::{Basis, Element};
+
+pub(super) struct Projection {
+    pub element: Element,
+    /// The Lagrange basis and its gradient at the points of each rule.
+    bases: Vec<Basis>,
+    /// For each node, the weight of each point of the first rule in its value.
+    weights: Vec<f64>,
+}
+
+impl Projection {
+    /// A function is given at the points of the first rule, which has to be exact for twice the degree.
+    pub fn new(dimension: usize, degree: usize, rules: &[Rule]) -> Self {
+        let element = Element::new(dimension, degree);
+        let bases: Vec<_> = rules.iter().map(|rule| element.tabulate(&rule.points, 1)).collect();
+        let (basis @ &Basis { nodes, points, .. }, rule) = (&bases[0], &rules[0]);
+        let entry = |i, j| (0..points).map(|p| rule.weights[p] * basis.row(0, p)[i] * basis.row(0, p)[j]).sum();
+        let mut mass = Cholesky::default();
+        let is_definite = mass.factor(&Matrix::from_fn(nodes, nodes, entry), 0.0);
+        debug_assert!(is_definite);
+        let mut weights = vec![0.0; nodes * points];
+        for (point, weight) in rule.weights.iter().enumerate() {
+            for (node, value) in mass.solve(basis.row(0, point)).into_iter().enumerate() {
+                weights[node * points + point] = weight * value;
+            }
+        }
+        Self { element, bases, weights }
+    }
+
+    /// Writes the nodal values of a function's projection.
+    pub fn apply(&self, values: &[f64], nodal: &mut [f64]) {
+        nodal.iter_mut().zip(self.weights.chunks_exact(values.len())).for_each(|(out, row)| *out = dot(row, values));
+    }
+
+    /// One derivative of a polynomial at the points of one rule.
+    pub fn at<'a>(&'a self, rule: usize, derivative: usize, nodal: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
+        self.bases[rule].plane(derivative).chunks_exact(self.element.nodes.len()).map(|row| dot(row, nodal))
+    }
+}
