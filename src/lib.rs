@@ -49,16 +49,16 @@ pub use pde::{Energy, Function, Given, Pde, PdeError, Point, Sides, State, State
 pub use residuum_macros::pde;
 pub use scalar::{Dual, Jet, Real};
 pub use solve::{
-    DeepRitz, Estimator, Fem, Ivpinn, Method, Pinn, PinnDg, Pose, Problem, Progress, Record, Report, Solution, Stop,
-    Unfinished, Vpinn,
+    Adaptable, Adapted, Adaptivity, DeepRitz, Estimator, Fem, Ivpinn, Level, Method, Pinn, PinnDg, Pose, Problem,
+    Progress, Record, Report, Solution, Stop, Unfinished, Vpinn,
 };
 pub use tag::Tag;
 
 /// What most programs need: `use residuum::prelude::*;`.
 pub mod prelude {
     pub use crate::{
-        Activation, Adam, AnyMesh, Ball, Bfgs, Chart, Cuboid, DeepRitz, DgVariant, Dirichlet, Fem, Field, Function,
-        GaussNewton, Ivpinn, Lbfgs, Mesh, Network, Pinn, PinnDg, Points, Pose, Precision, ResidualNorm, Schedule,
-        Solution, Vector, Vpinn, pde,
+        Activation, Adam, Adaptivity, AnyMesh, Ball, Bfgs, Chart, Cuboid, DeepRitz, DgVariant, Dirichlet, Fem, Field,
+        Function, GaussNewton, Ivpinn, Lbfgs, Mesh, Network, Pinn, PinnDg, Points, Pose, Precision, Residual,
+        ResidualNorm, ResidualPart, Schedule, Solution, Vector, Vpinn, pde,
     };
 }

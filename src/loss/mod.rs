@@ -3,6 +3,7 @@
 mod ansatz;
 mod block;
 mod dg;
+mod focus;
 mod lift;
 mod mapped;
 mod pinn;
@@ -19,6 +20,7 @@ pub use ansatz::Dirichlet;
 pub(crate) use ansatz::{Ansatz, NetworkSource};
 pub(crate) use dg::DgTerms;
 pub use dg::DgVariant;
+pub(crate) use focus::focused_pinn;
 pub(crate) use pinn::pinn;
 use residuum_algebra::Matrix;
 pub(crate) use ritz::ritz;

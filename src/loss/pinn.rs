@@ -9,16 +9,19 @@ use crate::{Error, Points, Result};
 
 /// The mean squares of the residuals, each relative to the size of its terms.
 pub(crate) fn pinn(setting: &Setting, points: Points, resample: bool) -> Result<Parts> {
-    let Setting { posed, ansatz, .. } = setting;
-    require_smooth_flux(posed)?;
-    require_outer_conditions(posed)?;
-    let residuals = posed.form.strong_residuals().into_iter().zip(&ansatz.scales.equations).enumerate();
-    let residuals =
-        residuals.map(|(c, (residual, size))| (posed.describe_equation(c), residual / Expr::Constant(*size)));
+    require_smooth_flux(&setting.posed)?;
+    require_outer_conditions(&setting.posed)?;
     let inside = Draw { patches: None, points, is_repeated: resample };
-    let mut parts: Parts = vec![Box::new(Squares::mean(setting, residuals.collect(), inside)?)];
+    let mut parts: Parts = vec![Box::new(Squares::mean(setting, scaled_residuals(setting), inside)?)];
     parts.extend(penalties(setting, |_| true, points, resample)?);
     Ok(parts)
+}
+
+/// The strong residual of each equation over the size of its terms, with what an error calls it.
+pub(super) fn scaled_residuals(setting: &Setting) -> Vec<(String, Expr<'_>)> {
+    let Setting { posed, ansatz, .. } = setting;
+    let residuals = posed.form.strong_residuals().into_iter().zip(&ansatz.scales.equations).enumerate();
+    residuals.map(|(c, (residual, size))| (posed.describe_equation(c), residual / Expr::Constant(*size))).collect()
 }
 
 /// The mean squares of what the `chosen` conditions leave unmet, unless the ansatz meets them.

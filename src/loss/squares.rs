@@ -17,7 +17,7 @@ pub(super) struct Squares {
 }
 
 /// The same points with equal weights that sum to one. Gauss points crowd towards the boundary, so this stresses it.
-fn averaging(mut samples: Samples) -> Arc<Samples> {
+pub(super) fn averaging(mut samples: Samples) -> Arc<Samples> {
     let share = 1.0 / samples.len() as f64;
     samples.weights.fill(share);
     Arc::new(samples)

@@ -1,5 +1,6 @@
 //! What users call: problems, methods, and solutions with their reports.
 
+mod adapt;
 mod estimate;
 mod method;
 mod monitor;
@@ -7,7 +8,9 @@ mod problem;
 mod report;
 mod solution;
 mod train;
+mod trained;
 
+pub use adapt::{Adaptable, Adapted, Adaptivity, Level};
 pub use estimate::Estimator;
 pub use method::{DeepRitz, Fem, Ivpinn, Method, Pinn, PinnDg, Vpinn};
 pub use monitor::Progress;

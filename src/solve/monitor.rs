@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::trained::Trained;
 use super::{Record, Report, Stop, Unfinished};
 use crate::field::AnyField;
 use crate::posed::Posed;
@@ -58,12 +59,23 @@ pub(super) struct Monitor<'a> {
     /// The iterations that the bar counts up to, if one is wanted.
     planned: Option<usize>,
     bar: Option<ProgressBar>,
+    /// The result of the last training, for the report.
+    pub network: Option<Arc<Trained>>,
 }
 
 impl<'a> Monitor<'a> {
     pub fn new(callback: &'a mut Callback<'a>) -> Self {
         let (start, in_callback) = (Instant::now(), Duration::ZERO);
-        Self { callback, start, in_callback, history: Vec::new(), notes: Vec::new(), planned: None, bar: None }
+        Self {
+            callback,
+            start,
+            in_callback,
+            history: Vec::new(),
+            notes: Vec::new(),
+            planned: None,
+            bar: None,
+            network: None,
+        }
     }
 
     /// Asks for a bar over this many more iterations. It is drawn only if standard error is a terminal.
@@ -90,6 +102,7 @@ impl<'a> Monitor<'a> {
                 ProgressBar::new(planned as u64).with_style(style)
             });
             if !bar.is_hidden() {
+                bar.set_length(planned as u64);
                 bar.set_position(record.iteration as u64);
                 bar.set_message(format!("{solver}, loss {loss:9.2e}, {:.0} s", record.seconds));
             }
@@ -110,7 +123,18 @@ impl<'a> Monitor<'a> {
         }
         let (history, notes) = (std::mem::take(&mut self.history), std::mem::take(&mut self.notes));
         let (seconds, posed) = (self.seconds(), posed.clone());
-        let report = Report { method, stop, unknowns, seconds, loss, history, notes, posed, field: field.clone() };
+        let report = Report {
+            method,
+            stop,
+            unknowns,
+            seconds,
+            loss,
+            history,
+            notes,
+            posed,
+            field: field.clone(),
+            network: self.network.take(),
+        };
         match failure {
             Some(reason) => Err(Error::Unfinished(Box::new(Unfinished { reason, field, report }))),
             None => Ok((field, report)),

@@ -4,6 +4,7 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::trained::Trained;
 use crate::field::AnyField;
 use crate::posed::Posed;
 use crate::{Chart, Norms, Result};
@@ -62,6 +63,8 @@ pub struct Report {
     pub(super) notes: Vec<String>,
     pub(super) posed: Arc<Posed>,
     pub(super) field: AnyField,
+    /// The network behind the field, if there is one.
+    pub(crate) network: Option<Arc<Trained>>,
 }
 
 impl Report {

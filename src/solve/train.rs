@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Stop;
 use super::monitor::{Monitor, Outcome};
+use super::trained::Trained;
 use crate::fem::{Constraints, Interpolant};
 use crate::field::{AnyField, Fixed, Source};
 use crate::loss::{Ansatz, Loss, NetworkSource, Nodal, Parts, Setting};
@@ -28,6 +29,8 @@ pub(super) struct Training {
     pub seed: u64,
     pub parameter_values: Option<usize>,
     pub is_quiet: bool,
+    /// A network to train further, which the same method has trained on the same statement.
+    pub start: Option<Arc<Trained>>,
 }
 
 /// Gives a method with a field `training` the builders of those options.
@@ -144,7 +147,12 @@ struct Run<'a, 'm> {
 
 impl Training {
     pub fn run(&self, posed: &Arc<Posed>, plan: Plan<'_>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
-        let (model, ansatz, grid) = (self.model(posed)?, Arc::new(plan.ansatz), self.parameter_sets(posed)?);
+        let (model, ansatz) = match &self.start {
+            // Its weights stand for the same function only in its own ansatz, whose scales depend on the mesh.
+            Some(start) => (start.model.clone(), start.ansatz.clone()),
+            None => (self.model(posed)?, Arc::new(plan.ansatz)),
+        };
+        let grid = self.parameter_sets(posed)?;
         let build = |recipe: &Recipe<'_>, seed: u64| -> Result<Loss> {
             let mut parts = Parts::new();
             for (place, parameters) in grid.iter().cloned().enumerate() {
@@ -164,7 +172,7 @@ impl Training {
         }
         self.optimizer.0.iter().try_for_each(|stage| stage.start(model.weight_count()).map(drop))?;
 
-        let best = model.initial_weights(self.seed);
+        let best = self.start.as_ref().map_or_else(|| model.initial_weights(self.seed), |start| start.weights.clone());
         loss.check_finite(&best)?;
         let first_loss = loss.value(&best);
         let best_score = check.as_mut().map_or(first_loss, |check| check.value(&best));
@@ -192,6 +200,8 @@ impl Training {
             }
         }
         let field = run.interpretation.field(&run.best)?;
+        let Interpretation { ansatz, model, .. } = run.interpretation.clone();
+        run.monitor.network = Some(Arc::new(Trained { ansatz, model, weights: run.best.clone() }));
         Ok(Outcome { field, stop, unknowns: run.best.len(), loss: Some(run.best_loss), failure: run.failure })
     }
 

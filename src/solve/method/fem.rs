@@ -8,8 +8,9 @@ use crate::fem::{Assembler, Constraints, Ending, Integral, Interpolant, Newton, 
 use crate::field::AnyField;
 use crate::posed::Posed;
 use crate::solve::Stop;
+use crate::solve::adapt::{Adaptable, Resumable};
 use crate::solve::monitor::{Monitor, Outcome};
-use crate::{Error, Field, Mesh, Result, WeakForm};
+use crate::{Error, Field, LossTerm, Mesh, Result, Solution, WeakForm};
 
 /// Continuous Lagrange finite elements, with a direct solver and, for a nonlinear problem, Newton's method.
 ///
@@ -92,6 +93,22 @@ impl Fem {
 
 impl<P: WeakForm, const D: usize> Method<P, Mesh<D>> for Fem {}
 
+impl Adaptable for Fem {}
+
+impl Resumable for Fem {
+    const LOSS: LossTerm = LossTerm::Omitted;
+    const UNKNOWNS: usize = 100_000;
+
+    fn degrees(&self, posed: &Posed) -> Result<Vec<usize>> {
+        self.degrees.of_components(posed, highest_degree(posed))
+    }
+
+    fn resumed<const D: usize>(&self, earlier: &Solution<D>) -> Self {
+        // A linear problem takes one step from anywhere, so a guess would only cost its interpolation.
+        if earlier.report().posed.form.is_linear() { self.clone() } else { self.clone().guess(earlier) }
+    }
+}
+
 impl Solver for Fem {
     fn name(&self) -> String {
         format!("Finite elements of degree {}", self.degrees.base)
@@ -103,7 +120,7 @@ impl Solver for Fem {
                 "finite elements solve for one value of `{name}`; make it a coefficient"
             )));
         }
-        let spaces = Spaces::new(posed.mesh()?, &self.degrees.of_components(posed, highest_degree(posed))?)?;
+        let spaces = Spaces::new(posed.mesh()?, &self.degrees(posed)?)?;
         let (integrals, order) = (Integral::of_problem(posed)?, 2 * spaces.highest_degree() + 2);
         let assembler = Assembler::new(posed.clone(), spaces.clone(), spaces.clone(), &integrals, order)?;
         let (constraints, is_linear) = (Constraints::new(posed, &spaces, &[])?, posed.form.is_linear());

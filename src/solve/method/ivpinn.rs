@@ -6,9 +6,10 @@ use super::{Degrees, Method, Solver};
 use crate::fem::{MAX_DEGREE, Spaces};
 use crate::loss::{Ansatz, Nodal, Tests};
 use crate::posed::Posed;
+use crate::solve::adapt::{Adaptable, Resumable};
 use crate::solve::monitor::{Monitor, Outcome};
 use crate::solve::train::{Plan, Training, training_options};
-use crate::{Dirichlet, Error, Mesh, ResidualNorm, Result, WeakForm};
+use crate::{Dirichlet, Error, LossTerm, Mesh, ResidualNorm, Result, Solution, WeakForm};
 
 /// A network whose finite element interpolant minimises the weak residual. The solution is that interpolant.
 ///
@@ -74,6 +75,21 @@ impl Ivpinn {
 
 impl<P: WeakForm, const D: usize> Method<P, Mesh<D>> for Ivpinn {}
 
+impl Adaptable for Ivpinn {}
+
+impl Resumable for Ivpinn {
+    const LOSS: LossTerm = LossTerm::Dual;
+    const UNKNOWNS: usize = 2000;
+
+    fn degrees(&self, posed: &Posed) -> Result<Vec<usize>> {
+        self.degrees.of_components(posed, MAX_DEGREE)
+    }
+
+    fn resumed<const D: usize>(&self, earlier: &Solution<D>) -> Self {
+        Self { training: Training { start: earlier.report().network.clone(), ..self.training.clone() }, ..self.clone() }
+    }
+}
+
 impl Solver for Ivpinn {
     fn name(&self) -> String {
         format!("Interpolated VPINN of degree {}", self.degrees.base)
@@ -85,7 +101,7 @@ impl Solver for Ivpinn {
                 "an interpolated VPINN sets Dirichlet data at its nodes, and takes no penalty",
             ));
         }
-        let spaces = Spaces::new(posed.mesh()?, &self.degrees.of_components(posed, MAX_DEGREE)?)?;
+        let spaces = Spaces::new(posed.mesh()?, &self.degrees(posed)?)?;
         let (test_degrees, parts) =
             self.tests.map_or((spaces.degrees(), 1), |(k, parts)| (vec![k; posed.components()], parts));
         let product = test_degrees.iter().max().unwrap_or(&0).saturating_add(spaces.highest_degree());

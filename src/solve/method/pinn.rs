@@ -6,6 +6,7 @@ use super::{Method, Solver};
 use crate::domain::Geometry;
 use crate::loss::{self, Ansatz};
 use crate::posed::Posed;
+use crate::solve::adapt::PointRefinement;
 use crate::solve::monitor::{Monitor, Outcome};
 use crate::solve::train::{Plan, Training, training_options};
 use crate::{Pde, Points, Result};
@@ -19,6 +20,7 @@ use crate::{Pde, Points, Result};
 pub struct Pinn {
     points: Option<Points>,
     resample: bool,
+    refinement: Option<PointRefinement>,
     training: Training,
 }
 
@@ -35,6 +37,12 @@ impl Pinn {
     pub fn resample(self) -> Self {
         Self { resample: true, ..self }
     }
+
+    /// After the training, adds `count` points with chances in proportion to the squared residual and trains on, and
+    /// does so `rounds` times. The optimiser runs in full each time.
+    pub fn refine_points(self, rounds: usize, count: usize) -> Self {
+        Self { refinement: Some(PointRefinement { rounds, count }), ..self }
+    }
 }
 
 impl<P: Pde, G> Method<P, G> for Pinn {}
@@ -45,11 +53,17 @@ impl Solver for Pinn {
     }
 
     fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
+        self.refinement.map_or(Ok(()), |refinement| refinement.check(self.resample))?;
         let is_box = matches!(posed.geometry, Geometry::Cuboid { .. }) && posed.dimension() <= 3;
         let points = self.points.unwrap_or_else(|| default_points(posed, is_box && !self.resample));
         let loss = &|setting: &_| loss::pinn(setting, points, self.resample);
         let ansatz = Ansatz::new(posed, &self.training.dirichlet, true)?;
-        self.training.run(posed, Plan { ansatz, loss, is_energy: false, check: None, nodal: None }, monitor)
+        let outcome =
+            self.training.run(posed, Plan { ansatz, loss, is_energy: false, check: None, nodal: None }, monitor)?;
+        match self.refinement {
+            Some(refinement) => refinement.run(posed, &self.training, points, outcome, monitor),
+            None => Ok(outcome),
+        }
     }
 }
 

@@ -1,0 +1,148 @@
+//! The loop of solving, estimating, marking and bisecting.
+
+mod estimator;
+mod options;
+mod points;
+mod result;
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+pub use options::Adaptivity;
+pub(super) use points::PointRefinement;
+pub use result::{Adapted, Level};
+
+use super::method::{Solver, solve};
+use super::{Method, Problem, Solution, Unfinished};
+use crate::domain::Geometry;
+use crate::fem::Spaces;
+use crate::posed::Posed;
+use crate::{Error, LossTerm, Mesh, Residual, Result};
+
+/// A method that [`Problem::adapt`] can refine a mesh for. Other crates cannot implement it.
+#[diagnostic::on_unimplemented(
+    message = "a mesh cannot be adapted for `{Self}`",
+    note = "use `Fem` or `Ivpinn`; a `Pinn` adapts its points with `refine_points`"
+)]
+#[expect(private_bounds, reason = "the private supertrait seals this one")]
+pub trait Adaptable: Resumable {}
+
+pub(super) trait Resumable: Solver + Sized {
+    /// How to measure what the method leaves unsolved of its discrete equations.
+    const LOSS: LossTerm;
+    /// The default limit on the nodal values.
+    const UNKNOWNS: usize;
+
+    /// The degree of each component.
+    fn degrees(&self, posed: &Posed) -> Result<Vec<usize>>;
+
+    /// The same method, starting from its own solution of the same statement on another mesh.
+    fn resumed<const D: usize>(&self, earlier: &Solution<D>) -> Self;
+}
+
+impl<P, const D: usize> Problem<P, Mesh<D>> {
+    /// Solves, estimates the error by [`Residual`], bisects the cells with the largest share of it, and repeats. Each
+    /// solve starts from the solution or the weights of the one before.
+    ///
+    /// ```
+    /// use residuum::prelude::*;
+    ///
+    /// pde! {
+    ///     struct Torsion;
+    ///     unknown u;
+    ///     -lap(u) = 1;
+    ///     on boundary: u = 0;
+    /// }
+    ///
+    /// let problem = Torsion.on(&Mesh::l_shape(1)?)?;
+    /// let adapted = problem.adapt(Fem::degree(2), Adaptivity::default().unknowns(2000))?;
+    /// assert!((adapted.at([0.5, -0.5])? - 0.10236).abs() < 1e-4);
+    /// # Ok::<(), residuum::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// Those of [`solve`](Self::solve) on the first mesh. A later failure, or a tolerance that is not met within the
+    /// limits, is [`Error::Unfinished`], which has the last solution.
+    pub fn adapt(&self, method: impl Method<P, Mesh<D>> + Adaptable, options: Adaptivity) -> Result<Adapted<D>> {
+        self.adapt_with(method, options, |_| ControlFlow::Continue(()))
+    }
+
+    /// The same, calling `callback` with the result on each mesh. If it breaks, that result is returned.
+    pub fn adapt_with(
+        &self,
+        method: impl Method<P, Mesh<D>> + Adaptable,
+        options: Adaptivity,
+        mut callback: impl FnMut(&Adapted<D>) -> ControlFlow<()>,
+    ) -> Result<Adapted<D>> {
+        adapt(&self.posed, &method, options, &mut callback)
+    }
+}
+
+fn adapt<M: Resumable, const D: usize>(
+    posed: &Arc<Posed>,
+    method: &M,
+    options: Adaptivity,
+    callback: &mut dyn FnMut(&Adapted<D>) -> ControlFlow<()>,
+) -> Result<Adapted<D>> {
+    options.check()?;
+    posed.admit("The adaptive loop", &[])?;
+    if let Some((name, _)) = posed.form.parameters.first() {
+        return Err(Error::unsupported(format!("a mesh is adapted for one value of `{name}`; make it a coefficient")));
+    }
+    let (degrees, limit) = (method.degrees(posed)?, options.unknowns.unwrap_or(M::UNKNOWNS));
+    let unknowns = Spaces::new(posed.mesh()?, &degrees)?.len();
+    if unknowns > limit {
+        return Err(Error::invalid("the limit on unknowns", limit, format!("at least the first mesh's {unknowns}")));
+    }
+    let mut adapted = level(posed, method, unknowns, &[])?;
+    let obstacle = loop {
+        if callback(&adapted).is_break() || options.tolerance >= Some(adapted.estimate.total()) {
+            return Ok(adapted);
+        }
+        if adapted.history.len() > options.refinements {
+            break format!("the limit of {} refinements is reached", options.refinements);
+        }
+        let marked = adapted.estimate.mesh_indicators().mark(options.fraction)?;
+        if marked.is_empty() {
+            break "a finer mesh would not reduce it".into();
+        }
+        let finer = || -> Result<Option<Adapted<D>>> {
+            let mesh = adapted.mesh.bisect(marked)?.triangulation().clone();
+            let unknowns = Spaces::new(&mesh, &degrees)?.len();
+            if unknowns > limit {
+                return Ok(None);
+            }
+            let posed = Arc::new(Posed::new(posed.form.clone(), Geometry::Mesh(mesh))?);
+            level(&posed, &method.resumed(&adapted), unknowns, &adapted.history).map(Some)
+        };
+        match finer() {
+            Ok(Some(finer)) => adapted = finer,
+            Ok(None) => break format!("the next mesh would have more than {limit} unknowns"),
+            Err(error) => return Err(unfinished(&adapted, &format!("on the next mesh, {error}"))),
+        }
+    };
+    match options.tolerance {
+        Some(tolerance) => Err(unfinished(&adapted, &format!("the tolerance is {tolerance:e}, but {obstacle}"))),
+        None => Ok(adapted),
+    }
+}
+
+/// Solves and estimates on one mesh.
+fn level<M: Resumable, const D: usize>(
+    posed: &Arc<Posed>,
+    method: &M,
+    unknowns: usize,
+    earlier: &[Level],
+) -> Result<Adapted<D>> {
+    let (field, report) = solve(method, posed, &mut |_| ControlFlow::Continue(()))?;
+    let estimate = Residual::default().loss(M::LOSS).of(posed, &field)?;
+    let mesh = Mesh::from_triangulation(posed.mesh()?.clone());
+    let history = [earlier, &[Level { cells: mesh.cell_count(), unknowns, estimate: estimate.total() }]].concat();
+    Ok(Adapted { solution: Solution::new(field, report), mesh, estimate, history })
+}
+
+fn unfinished<const D: usize>(adapted: &Adapted<D>, reason: &str) -> Error {
+    let Level { unknowns, estimate, .. } = adapted.history[adapted.history.len() - 1];
+    let reason = format!("the mesh was adapted to {unknowns} unknowns and an estimate of {estimate:.2e}; {reason}");
+    Error::Unfinished(Box::new(Unfinished { reason, field: adapted.0.clone(), report: adapted.report().clone() }))
+}
