@@ -3,7 +3,7 @@
 //! With `z` the jet of a neuron's argument, its result has the value `σ(z₀)`, first derivatives `σ′zᵢ`, and second
 //! channels `σ′zₛ + σ″ Σ wᵢⱼ zᵢ zⱼ`.
 
-use super::elementary::{derivatives, tanh_slope};
+use super::elementary::derivatives;
 use super::matrix::Matrix;
 use super::simd::{Float, Kernel, Vector};
 use crate::network::model::Axis;
@@ -17,6 +17,10 @@ pub(super) struct Plan {
     /// For each channel, the factor that turns it into the derivative by the unmapped inputs.
     pub scales: Vec<f64>,
     terms: Vec<Term>,
+    /// For each first derivative, `wᵢᵢ` summed over the second channels.
+    pub diagonal: Vec<f64>,
+    /// Whether `diagonal` says all there is to say of the second channels.
+    pub is_diagonal: bool,
 }
 
 /// One `wᵢⱼ zᵢ zⱼ` of a second channel. The weights of a channel are symmetric, and all indices are channels.
@@ -31,6 +35,9 @@ impl Plan {
     pub fn set(&mut self, channels: &Channels, axes: &[Axis]) {
         let axes = &axes[..channels.gradient];
         self.gradient = channels.gradient;
+        self.is_diagonal = is_diagonal(channels);
+        self.diagonal.clear();
+        self.diagonal.resize(channels.gradient, 0.0);
         self.terms.clear();
         self.scales.clear();
         self.scales.push(1.0);
@@ -44,6 +51,7 @@ impl Plan {
                 let term = |i: usize, j: usize, weight| Term { channel, i: i + 1, j: j + 1, weight };
                 if i == j {
                     self.terms.push(term(i, i, weight));
+                    self.diagonal[i] += weight;
                 } else {
                     self.terms.extend([term(i, j, weight / 2.0), term(j, i, weight / 2.0)]);
                 }
@@ -54,6 +62,15 @@ impl Plan {
     pub fn channels(&self) -> usize {
         self.scales.len()
     }
+
+    pub fn has_second(&self) -> bool {
+        self.channels() > self.gradient + 1
+    }
+}
+
+/// Whether there is at most one second channel, and no mixed derivative.
+pub(super) fn is_diagonal(channels: &Channels) -> bool {
+    channels.second.len() <= 1 && channels.second.iter().flatten().all(|(i, j)| i == j)
 }
 
 /// What the reverse pass needs to know of an activated layer.
@@ -61,7 +78,7 @@ impl Plan {
 pub(super) struct Record<T> {
     /// The jets of the arguments. [`Forward`] replaces their values by `σ′`.
     pub arguments: Matrix<T>,
-    /// Rows of `σ″` and `σ‴` for each point, unless jets are mere values.
+    /// Rows of `σ″` and `σ‴` for each point. Jets that are mere values do not need them, and share one pair.
     higher: Matrix<T>,
 }
 
@@ -90,12 +107,7 @@ impl<T: Float> Kernel<T> for Forward<'_, T> {
             let (second, third) = higher[if channels > 1 { 2 * point * stride } else { 0 }..].split_at_mut(stride);
             let (second, third) = (&mut second[..width], &mut third[..width]);
             let rows = [&mut z[..width], &mut h[..width], &mut *second, third];
-            // A loop of its own for the default activation keeps the constants in registers.
-            match (self.activation, channels > 1) {
-                (Activation::Tanh, false) => activate::<V>(simd, Activation::Tanh, false, rows),
-                (Activation::Tanh, true) => activate::<V>(simd, Activation::Tanh, true, rows),
-                (activation, higher) => activate::<V>(simd, activation, higher, rows),
-            }
+            activate::<V>(simd, self.activation, rows);
             let slope = &z[..width];
             for channel in 1..channels {
                 let (z, h) = (&z[channel * stride..][..width], &mut h[channel * stride..][..width]);
@@ -116,31 +128,14 @@ impl<T: Float> Kernel<T> for Forward<'_, T> {
     }
 }
 
-/// Turns a row of arguments into `σ′`, and writes `σ` and, if `higher`, `σ″` and `σ‴` to the other rows.
+/// Turns a row of arguments into `σ′`, and writes `σ`, `σ″` and `σ‴` to the other rows.
 #[inline(always)]
-fn activate<V: Vector>(simd: V::Simd, activation: Activation, higher: bool, rows: [&mut [V::Raw]; 4]) {
+fn activate<V: Vector>(simd: V::Simd, activation: Activation, rows: [&mut [V::Raw]; 4]) {
     let [arguments, values, second, third] = rows;
     for v in 0..arguments.len() {
         let sigma = derivatives(activation, V::new(simd, arguments[v]));
         (values[v], arguments[v]) = (sigma[0].raw(), sigma[1].raw());
-        if higher {
-            (second[v], third[v]) = (sigma[2].raw(), sigma[3].raw());
-        }
-    }
-}
-
-/// [`Reverse`] for jets that are mere values of tanh, whose slopes follow from those values without a [`Record`].
-pub(super) struct ReverseTanh<'a, T> {
-    pub values: &'a Matrix<T>,
-    pub adjoint: &'a mut Matrix<T>,
-}
-
-impl<T: Float> Kernel<T> for ReverseTanh<'_, T> {
-    #[inline(always)]
-    fn run<V: Vector<Float = T>>(self, simd: V::Simd) {
-        for (adjoint, &value) in self.adjoint.vectors_mut::<V>().iter_mut().zip(self.values.vectors::<V>()) {
-            *adjoint = (tanh_slope(V::new(simd, value)) * V::new(simd, *adjoint)).raw();
-        }
+        (second[v], third[v]) = (sigma[2].raw(), sigma[3].raw());
     }
 }
 

@@ -11,6 +11,7 @@ mod pass;
 mod product;
 mod schedule;
 mod simd;
+mod tanh;
 #[cfg(test)]
 mod tests;
 
@@ -220,7 +221,7 @@ impl<T: Float> Backend for Cpu<T> {
     ) {
         let (job, mut tape) = (self.job(points, channels), self.tapes.take());
         let Tape { traces, jets, seeds } = &mut tape;
-        let tile_bytes = job.schedule.tile * Trace::<T>::bytes_per_point(&self.network.model, channels.count());
+        let tile_bytes = job.schedule.tile * Trace::<T>::bytes_per_point(&self.network.model, channels);
         let kept = job.count.div_ceil(job.schedule.tile).min(self.tape_bytes / tile_bytes);
         traces.resize_with(kept.max(traces.len()), Mutex::default);
         jets.resize(job.count * job.slots, 0.0);

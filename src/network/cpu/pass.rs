@@ -5,10 +5,11 @@
 
 use pulp::Arch;
 
-use super::chain::{Forward, Plan, Record, Reverse, ReverseTanh};
+use super::chain::{self, Plan, Record};
 use super::matrix::Matrix;
 use super::product::multiply;
 use super::simd::{Float, Kernel};
+use super::tanh;
 use crate::network::architecture::{Layer, Skip};
 use crate::network::{Activation, Channels, Model};
 
@@ -69,10 +70,11 @@ impl<T: Float> Trace<T> {
     }
 
     /// About how much memory a trace takes up for each of its points.
-    pub fn bytes_per_point(model: &Model, channels: usize) -> usize {
+    pub fn bytes_per_point(model: &Model, channels: &Channels) -> usize {
+        let (diagonal, channels) = (chain::is_diagonal(channels), channels.count());
         let record_rows = if channels > 1 { channels + 2 } else { 1 };
         let layers = model.layers.iter().map(|layer| {
-            let rows = channels + if needs_record(model, layer, channels) { record_rows } else { 0 };
+            let rows = channels + if needs_record(model, layer, diagonal) { record_rows } else { 0 };
             rows * Matrix::<T>::row_bytes(layer.width)
         });
         channels * Matrix::<T>::row_bytes(model.inputs()) + layers.sum::<usize>()
@@ -84,8 +86,7 @@ impl<T: Float> Trace<T> {
 pub(super) struct Pass<T> {
     plan: Plan,
     pub trace: Trace<T>,
-    /// Stands in for the records that the reverse pass can do without.
-    transient: Record<T>,
+
     adjoint: Matrix<T>,
     next_adjoint: Matrix<T>,
     /// The adjoint on its way back along a skip connection.
@@ -106,16 +107,17 @@ impl<T: Float> Pass<T> {
             let (earlier, later) = self.trace.states.split_at_mut(index + 1);
             let (input, out) = (&mut earlier[index], &mut later[0]);
             write_bias_column(input, self.plan.channels());
-            if !layer.activated {
-                multiply(*arch, out, input, &weights[index]);
-                continue;
-            }
-            let record = if needs_record(model, layer, self.plan.channels()) { record } else { &mut self.transient };
-            multiply(*arch, &mut record.arguments, input, &weights[index]);
+            let recorded = needs_record(model, layer, self.plan.is_diagonal);
+            let arguments = if recorded { &mut record.arguments } else { &mut *out };
+            multiply(*arch, arguments, input, &weights[index]);
             if layer.skip == Some(Skip::BeforeActivation) {
-                record.arguments.add(*arch, &earlier[index - 1]);
+                arguments.add(*arch, &earlier[index - 1]);
             }
-            Forward { activation: model.activation(), plan: &self.plan, record, out }.dispatch(*arch);
+            if recorded {
+                chain::Forward { activation: model.activation(), plan: &self.plan, record, out }.dispatch(*arch);
+            } else if layer.activated {
+                tanh::Forward { plan: &self.plan, jets: out }.dispatch(*arch);
+            }
             if layer.skip == Some(Skip::AfterActivation) {
                 out.add(*arch, &earlier[index - 1]);
             }
@@ -144,10 +146,10 @@ impl<T: Float> Pass<T> {
                 self.skipped.copy_from(&self.adjoint);
             }
             let adjoint = &mut self.adjoint;
-            if needs_record(model, layer, self.plan.channels()) {
-                Reverse { plan: &self.plan, record: &self.trace.records[index], adjoint }.dispatch(*arch);
+            if needs_record(model, layer, self.plan.is_diagonal) {
+                chain::Reverse { plan: &self.plan, record: &self.trace.records[index], adjoint }.dispatch(*arch);
             } else if layer.activated {
-                ReverseTanh { values: &self.trace.states[index + 1], adjoint }.dispatch(*arch);
+                tanh::Reverse { plan: &self.plan, jets: &self.trace.states[index + 1], adjoint }.dispatch(*arch);
             }
             visit(index, &self.trace.states[index], &self.adjoint);
             if index == 0 {
@@ -195,10 +197,10 @@ impl<T: Float> Pass<T> {
     }
 }
 
-/// Whether the reverse pass reads the layer's [`Record`]. Doing without it halves the size of a trace.
-fn needs_record(model: &Model, layer: &Layer, channels: usize) -> bool {
+/// Whether the layer is activated by the general chain rule, because [`tanh`] cannot serve it.
+fn needs_record(model: &Model, layer: &Layer, diagonal: bool) -> bool {
     layer.activated
-        && (model.activation() != Activation::Tanh || channels > 1 || layer.skip == Some(Skip::AfterActivation))
+        && (model.activation() != Activation::Tanh || !diagonal || layer.skip == Some(Skip::AfterActivation))
 }
 
 fn write_bias_column<T: Float>(state: &mut Matrix<T>, channels: usize) {

@@ -137,6 +137,16 @@ fn every_architecture_matches_its_formula() {
     }
 }
 
+#[test]
+fn tanh_with_a_gradient_or_a_laplacian_matches_its_formula() {
+    for (form, gradient) in FORMS.into_iter().flat_map(|form| (0..=3).map(move |gradient| (form, gradient))) {
+        let laplacian = |from: usize| vec![(from..gradient).map(|i| (i, i)).collect()];
+        for second in [vec![], laplacian(0), laplacian(1)] {
+            check_against_reference(&case(form, Activation::Tanh, 11), &Channels { gradient, second }, 29);
+        }
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig {
         cases: 48, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default()
