@@ -28,7 +28,11 @@ impl Rule {
         if order > MAX_ORDER {
             return Err(Error::invalid("the quadrature order", order, format_args!("at most {MAX_ORDER}")));
         }
-        Ok(Self::symmetric(dimension, order).unwrap_or_else(|| Self::collapsed(dimension, order / 2 + 1)))
+        // The product rule is the smaller one at order 3 on a triangle, where the symmetric rule is that of order 4.
+        let along = order / 2 + 1;
+        let symmetric =
+            Self::symmetric(dimension, order).filter(|rule| rule.weights.len() <= along.pow(dimension as u32));
+        Ok(symmetric.unwrap_or_else(|| Self::collapsed(dimension, along)))
     }
 
     /// The rule whose number of points is nearest to `count`.
@@ -162,6 +166,11 @@ mod tests {
                 assert_exact(&rule, dimension, order);
             }
         }
+    }
+
+    #[test]
+    fn low_orders_on_a_triangle_take_the_fewest_points() {
+        assert_eq!([1, 2, 3, 4, 5].map(|order| Rule::simplex(2, order).unwrap().weights.len()), [1, 3, 4, 6, 7]);
     }
 
     #[test]
