@@ -67,3 +67,60 @@ fn between(a: Sample, b: Sample) -> f64 {
     let share = 1.0 - (b.slope + root - mean) / (b.slope - a.slope + 2.0 * root);
     a.length + width * if share.is_finite() { share.clamp(0.1, 0.9) } else { 0.3 }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::Result;
+    use crate::optimize::Linearisation;
+    use crate::testing::seeded;
+
+    /// A bumpy bowl in one variable, which is not defined beyond a wall.
+    struct Bowl {
+        bumps: f64,
+    }
+
+    impl Objective for Bowl {
+        fn value(&mut self, weights: &[f64]) -> f64 {
+            self.gradient(weights, &mut [0.0])
+        }
+
+        fn gradient(&mut self, weights: &[f64], gradient: &mut [f64]) -> f64 {
+            let x = if weights[0] < 50.0 { weights[0] } else { f64::NAN };
+            gradient[0] = 2.0 * (x - 3.0) - self.bumps * (self.bumps * x).cos();
+            (x - 3.0).powi(2) - (self.bumps * x).sin()
+        }
+
+        fn linearise(&mut self, _: &[f64]) -> Result<Linearisation> {
+            unreachable!()
+        }
+
+        fn residuals(&mut self, _: &[f64]) -> Vec<f64> {
+            unreachable!()
+        }
+
+        fn pull_back(&mut self, _: &[f64], _: &[f64]) -> Vec<f64> {
+            unreachable!()
+        }
+
+        fn resample(&mut self) -> Result<bool> {
+            Ok(false)
+        }
+    }
+
+    proptest! {
+        #![proptest_config(seeded(200))]
+
+        #[test]
+        fn the_step_meets_the_strong_wolfe_conditions_from_any_first_length(bumps in 0.0..20.0, power in -6.0..6.0) {
+            let bowl = &mut Bowl { bumps };
+            let start = Iterate::at(bowl, vec![0.0]);
+            let end = search(bowl, &start, &[1.0], 10_f64.powf(power)).unwrap();
+            prop_assert!(end.loss <= start.loss + SUFFICIENT_DECREASE * end.weights[0] * start.gradient[0]);
+            prop_assert!(end.gradient[0].abs() <= CURVATURE * start.gradient[0].abs());
+            prop_assert!(search(bowl, &start, &[-1.0], 1.0).is_none());
+        }
+    }
+}

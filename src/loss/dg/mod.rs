@@ -10,6 +10,8 @@
 
 mod energy;
 mod pointwise;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 
@@ -48,11 +50,15 @@ pub(crate) struct DgTerms {
 }
 
 impl DgTerms {
+    pub fn default_alpha(spaces: &Spaces) -> f64 {
+        1.5 * Self::least_alpha(spaces)
+    }
+
     /// The `α` from which the energy is provably not negative, on this mesh and at this degree.
     ///
     /// On a facet `e` of a cell `K`, a polynomial of degree `k` has `‖R‖²ₑ ≤ (k+1)(k+d)/d · |e|/|K| · ‖R‖²` (Warburton and
     /// Hesthaven, 2003). Young's inequality then lets each facet take a share `1/(d+1)` of its cells' `‖R‖²`.
-    pub fn least_alpha(spaces: &Spaces) -> f64 {
+    fn least_alpha(spaces: &Spaces) -> f64 {
         let (mesh, degree) = (spaces.mesh(), spaces.highest_degree() as f64);
         let dimension = mesh.dimension() as f64;
         let trace = |side: Side| {

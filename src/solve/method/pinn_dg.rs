@@ -13,8 +13,9 @@ use crate::{DgVariant, Dirichlet, Error, Mesh, Result, WeakForm};
 /// A network whose finite element interpolant minimises the strong residual in each cell, with the jumps of the flux
 /// between cells penalised (Grekas, Makridakis and Pryer, 2025). The solution is that interpolant.
 ///
-/// Training takes only the network's values, never its derivatives, so a step is cheap and any activation will do. The
-/// error in L² falls as `h²` at degrees 2 and 3, and as `h⁴` at degree 4.
+/// Training takes only the network's values, never its derivatives, so a step is cheap and any activation will do. For a
+/// smooth solution the error in L² falls as `h²`, `h⁴` and `h⁵` at degrees 2, 3 and 4. Degree 2 reaches its rate late:
+/// on a coarse mesh, few quadratic elements have small jumps.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct PinnDg {
@@ -70,7 +71,7 @@ impl Solver for PinnDg {
             return Err(Error::unsupported("the penalty of PINN-DG is set by `alpha`"));
         }
         let spaces = Spaces::new(posed.mesh()?, &vec![self.degree; posed.components()])?;
-        let alpha = Error::require_positive("α", self.alpha.unwrap_or_else(|| 1.5 * DgTerms::least_alpha(&spaces)))?;
+        let alpha = Error::require_positive("α", self.alpha.unwrap_or_else(|| DgTerms::default_alpha(&spaces)))?;
         let is_interpolated = !matches!(self.variant, DgVariant::Collocation { .. });
         let nodal = is_interpolated.then(|| Nodal { spaces: spaces.clone(), sets_boundary: false });
         let terms = DgTerms { spaces, variant: self.variant, alpha };
