@@ -120,6 +120,30 @@ impl Element {
         }
     }
 
+    /// A polynomial's value at one point, and its derivatives along the barycentric coordinates as if they were
+    /// independent. Much faster than tabulating the basis there.
+    #[inline]
+    pub fn evaluate(&self, barycentric: &[f64; 4], nodal: impl Iterator<Item = f64>) -> (f64, [f64; 4]) {
+        let mut factors = [[[1.0, 0.0]; 4]; MAX_DEGREE + 1];
+        for j in 0..self.degree {
+            let slope = self.degree as f64 / (j + 1) as f64;
+            let offset = j as f64 / (j + 1) as f64;
+            factors[j + 1] = std::array::from_fn(|corner| {
+                let ([value, first], term) = (factors[j][corner], slope * barycentric[corner] - offset);
+                [value * term, first * term + value * slope]
+            });
+        }
+        let (mut value, mut slopes) = (0.0, [0.0; 4]);
+        for (node, nodal) in self.nodes.iter().zip(nodal) {
+            let [[a, da], [b, db], [c, dc], [d, dd]] = std::array::from_fn(|corner| factors[node[corner]][corner]);
+            let (ab, cd) = (nodal * a * b, nodal * c * d);
+            value += ab * c * d;
+            let terms = [da * b * cd, a * db * cd, ab * dc * d, ab * c * dd];
+            slopes = std::array::from_fn(|corner| slopes[corner] + terms[corner]);
+        }
+        (value, slopes)
+    }
+
     /// A basis function is a product over the corners of `∏ (kλ - j) / (j + 1)`, for `j` below the node's share of that
     /// corner. These are those factors for every share, with two derivatives.
     fn factors(&self, coordinate: f64) -> [[f64; 3]; MAX_DEGREE + 1] {

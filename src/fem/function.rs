@@ -1,5 +1,6 @@
 //! Finite element functions.
 
+use std::slice::ChunksExactMut;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -9,6 +10,8 @@ use crate::Result;
 use crate::domain::{Samples, Triangulation};
 use crate::field::{Probe, Source};
 use crate::posed::Jets;
+
+const POINTS_PER_TASK: usize = 1024;
 
 /// The piecewise polynomials with the given values at the nodes.
 pub(crate) struct Interpolant {
@@ -68,13 +71,42 @@ impl BasesAtPoint {
     }
 }
 
+impl Interpolant {
+    /// Writes each component's value and, if there is room, its gradient at the points from `first` on.
+    fn write_first_order(&self, samples: &Samples, first: usize, cells: &[u32], mut jets: ChunksExactMut<'_, f64>) {
+        let (spaces, mesh, mut points) = (&self.spaces, self.spaces.mesh(), first..);
+        for run in cells.chunk_by(|a, b| a == b) {
+            let (cell, simplex) = (run[0] as usize, mesh.simplex(run[0] as usize));
+            for point in points.by_ref().take(run.len()) {
+                let barycentric = simplex.barycentric(&samples.point(point)[..mesh.dimension()]);
+                for (component, jet) in (0..spaces.components()).zip(&mut jets) {
+                    let nodal = spaces.cell(component, cell).map(|unknown| self.values[unknown]);
+                    let (value, slopes) = spaces.of(component).element.evaluate(&barycentric, nodal);
+                    jet[0] = value;
+                    for (axis, out) in jet[1..].iter_mut().enumerate() {
+                        *out =
+                            (1..4).map(|corner| (slopes[corner] - slopes[0]) * simplex.gradients[corner][axis]).sum();
+                    }
+                }
+            }
+        }
+    }
+}
+
 impl Source for Interpolant {
     fn jets(&self, at: Probe<'_>, order: usize) -> Result<Jets> {
         let (spaces, mesh) = (&self.spaces, self.spaces.mesh());
         let cells = at.cells_in(mesh)?;
         let mut jets = Jets::zeros(mesh.dimension(), order, spaces.components(), cells.len());
         let (stride, width) = (jets.stride(), jets.width());
-        let points = jets.values.par_chunks_mut(stride).enumerate().with_min_len(256);
+        if order < 2 {
+            let batches = jets.values.par_chunks_mut(stride * POINTS_PER_TASK).zip(cells.par_chunks(POINTS_PER_TASK));
+            batches.enumerate().for_each(|(batch, (jets, cells))| {
+                self.write_first_order(at.samples, batch * POINTS_PER_TASK, cells, jets.chunks_exact_mut(width));
+            });
+            return Ok(jets);
+        }
+        let points = jets.values.par_chunks_mut(stride).enumerate().with_min_len(POINTS_PER_TASK);
         points.for_each_init(BasesAtPoint::default, |bases, (point, jets)| {
             let cell = cells[point] as usize;
             bases.move_to(spaces, cell, at.samples.point(point), order);
