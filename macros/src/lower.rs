@@ -75,7 +75,7 @@ impl Terms {
         if value.is_data() {
             return Self { data: Some(value.clone()), ..Self::default() };
         }
-        let factor = |value: &Value| value.shape == Shape::Scalar && value.is_data() && is_factor(value);
+        let factor = |value: &Value| value.shape == Shape::Scalar && value.uses.order.is_none() && is_factor(value);
         let mut sort = |value| Self::sort(value, is_factor, pick);
         match (&value.kind, &value.operands[..]) {
             (Kind::Named(_), [definition]) => sort(definition),

@@ -76,6 +76,11 @@ pub enum Kind {
     Identity,
     Unit(Index),
     Unknown(usize),
+    /// By its place among the unknowns.
+    Inferred {
+        index: usize,
+        is_field: bool,
+    },
     Flux(usize),
     /// A `let`, by its number. Its one operand is the definition.
     Named(usize),
@@ -98,15 +103,18 @@ pub enum Kind {
     Gradient,
     Divergence,
     Partial(Index),
+    /// The derivative in time.
+    Rate,
 }
 
 /// What a value depends on.
 #[derive(Clone, Copy, Default)]
 pub struct Uses {
-    /// The highest derivative of an unknown, if it has one.
+    /// The highest derivative in space of an unknown, if it has one.
     pub order: Option<u8>,
     /// The first unknown in it.
     pub unknown: Option<usize>,
+    pub inferred: bool,
     pub position: bool,
     pub normal: bool,
     pub flux: bool,
@@ -130,6 +138,7 @@ impl Value {
         let mut uses = operands.iter().fold(Uses::default(), |all, Value { uses, .. }| Uses {
             order: all.order.max(uses.order),
             unknown: all.unknown.or(uses.unknown),
+            inferred: all.inferred || uses.inferred,
             position: all.position || uses.position,
             normal: all.normal || uses.normal,
             flux: all.flux || uses.flux,
@@ -140,6 +149,7 @@ impl Value {
             Kind::Unknown(index) => (uses.order, uses.unknown) = (Some(0), Some(index)),
             Kind::Flux(index) => (uses.order, uses.unknown, uses.flux) = (Some(1), Some(index), true),
             Kind::Position | Kind::FunctionField(_) | Kind::Region(_) => uses.position = true,
+            Kind::Inferred { is_field, .. } => (uses.inferred, uses.position) = (true, is_field),
             Kind::Normal => uses.normal = true,
             Kind::Gradient | Kind::Divergence | Kind::Partial(_) => uses.order = uses.order.map(|order| order + 1),
             _ => {}
@@ -193,7 +203,7 @@ impl Value {
     }
 
     pub fn is_data(&self) -> bool {
-        self.uses.order.is_none()
+        self.uses.order.is_none() && !self.uses.inferred
     }
 
     /// The definition behind any names.

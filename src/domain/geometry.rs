@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::locate::slack;
 use super::shape::{ball_measure, cuboid_measure, side_label};
-use super::{Ball, Cuboid, DomainError, Mesh, Tag, Triangulation};
+use super::{Ball, Cuboid, DomainError, Mesh, Samples, Tag, Triangulation};
 use crate::{Error, Result};
 
 /// Where a problem can be posed: a [`Mesh`], a [`Cuboid`] or a [`Ball`]. Other crates cannot implement it.
@@ -97,6 +99,21 @@ impl Geometry {
                 centre.iter().zip(point).map(|(c, x)| ((x - c) / (radius + slack)).powi(2)).sum::<f64>() <= 1.0
             }
         }
+    }
+
+    /// Points that a user gave, checked to be in the domain, and with their cells on a mesh.
+    pub(crate) fn locate(&self, coordinates: Vec<f64>) -> Result<Samples> {
+        let mut samples = Samples::loose(self.dimension(), coordinates);
+        let locate = |point: &[f64]| match self {
+            Self::Mesh(mesh) => mesh.locate(point).map(|(cell, _)| cell as u32),
+            _ => self.contains(point).then_some(0),
+        };
+        let cells: Vec<_> = samples.coordinates.par_chunks(samples.dimension).with_min_len(256).map(locate).collect();
+        if let Some(outside) = cells.iter().position(Option::is_none) {
+            return Err(Error::OutsideDomain { point: samples.point(outside).to_vec() });
+        }
+        samples.cells = cells.into_iter().flatten().filter(|_| self.mesh().is_some()).collect();
+        Ok(samples)
     }
 
     pub(crate) fn mesh(&self) -> Option<&Arc<Triangulation>> {

@@ -66,6 +66,28 @@ pub enum PdeError {
         unknown: String,
     },
 
+    /// An initial condition that is missing, repeated or not called for.
+    #[error("{what} is given {given} times, but the highest time derivative of that unknown has order {highest}")]
+    #[non_exhaustive]
+    InitialCondition {
+        /// The initial value or rate.
+        what: String,
+        /// How often it is given.
+        given: usize,
+        /// The order of the highest time derivative. Each lower order needs one condition.
+        highest: usize,
+    },
+
+    /// Two sides that cannot be joined.
+    #[error("{} and {} cannot be periodic: {reason}", .sides[0], .sides[1])]
+    #[non_exhaustive]
+    NotPeriodic {
+        /// The sides.
+        sides: [crate::Tag; 2],
+        /// Why not.
+        reason: String,
+    },
+
     /// An eigenproblem with a load or boundary data.
     #[error("zero has to solve an eigenproblem, but {what} has a term without an unknown")]
     #[non_exhaustive]

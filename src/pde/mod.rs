@@ -2,6 +2,7 @@
 
 mod coefficient;
 mod error;
+mod evolution;
 mod form;
 pub(crate) mod graph;
 mod inequality;
@@ -9,15 +10,18 @@ mod point;
 mod state;
 mod statement;
 pub mod tensor;
+mod trace;
+mod validate;
 
 pub use coefficient::{Function, Vector};
 pub use error::PdeError;
+pub(crate) use evolution::Initial;
 pub(crate) use form::{Form, Law};
 pub(crate) use inequality::Limit;
 pub use point::Point;
 pub use state::State;
 pub use statement::{Given, Sides, Statement};
-pub(crate) use statement::{Layout, Unknown};
+pub(crate) use statement::{Layout, Sought, Unknown};
 
 use crate::scalar::{Jet, Real};
 

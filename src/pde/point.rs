@@ -73,7 +73,7 @@ impl<S: Real, const D: usize> Point<'_, S, D> {
         from_fn(|axis| (self.lookup)(Input::Unknown(component, &[axis])))
     }
 
-    /// A parameter, by its place among those of the [`Statement`](crate::Statement).
+    /// A parameter, by its place among those of the [`Statement`](crate::Statement). Time is the first, if there is one.
     pub fn parameter(&self, index: usize) -> S {
         (self.lookup)(Input::Parameter(index))
     }
@@ -114,12 +114,22 @@ impl<S: Real, const D: usize> Point<'_, S, D> {
 
     /// Evaluates `body` in dual numbers that carry the derivative along one axis.
     pub fn along<R>(&self, axis: usize, body: impl FnOnce(&Point<'_, Dual<S>, D>) -> R) -> R {
-        let axis = self.axis("along", axis);
+        self.differentiated(self.axis("along", axis), body)
+    }
+
+    /// Evaluates `body` in dual numbers that carry the derivative in time.
+    pub fn in_time<R>(&self, body: impl FnOnce(&Point<'_, Dual<S>, D>) -> R) -> R {
+        self.differentiated(D, body)
+    }
+
+    /// Time is axis `D`.
+    fn differentiated<R>(&self, axis: usize, body: impl FnOnce(&Point<'_, Dual<S>, D>) -> R) -> R {
         let further = |axes: &[usize]| [axes, &[axis]].concat();
         let derivative = |input: Input<'_>| match input {
             Input::Coordinate(other) if other == axis => S::constant(1.0),
+            Input::Parameter(0) if axis == D => S::constant(1.0),
             Input::Unknown(component, axes) => (self.lookup)(Input::Unknown(component, &further(axes))),
-            Input::Function(function, axes) => (self.lookup)(Input::Function(function, &further(axes))),
+            Input::Function(function, axes) if axis < D => (self.lookup)(Input::Function(function, &further(axes))),
             _ => S::constant(0.0),
         };
         self.seeded(&derivative, body)

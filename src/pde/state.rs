@@ -10,7 +10,7 @@ use crate::scalar::{Jet, Real};
 
 /// A position with the jets of the unknowns there, for [`Pde::residual`] and its like.
 ///
-/// There is no mesh behind it: a `region` takes its `_` arm, and a [`Function`](crate::Function) is differenced as in a
+/// It has no time, and there is no mesh behind it: a `region` takes its `_` arm, and a [`Function`](crate::Function) is differenced as in a
 /// domain of width one.
 #[derive(Clone, Debug, PartialEq)]
 pub struct State<S, const D: usize> {
@@ -54,6 +54,9 @@ impl<S: Real, const D: usize> State<S, D> {
         };
         let statement = Point::<S, D>::evaluate(&lookup, |at| pde.statement(at))?;
         statement.validate()?;
+        if statement.has_time {
+            return Err(PdeError::malformed("it has a time, which a `State` does not"));
+        }
         expect_count("jets of the unknowns", self.unknowns.len(), statement.layout.components())?;
         expect_count("parameter values", self.parameters.len(), statement.parameters.len())?;
         expect_count("eigenvalues", self.eigenvalue.iter().count(), statement.eigenvalue.iter().count())?;
@@ -118,7 +121,7 @@ fn equations<P: Pde + ?Sized, S: Real, const D: usize>(pde: &P, at: &Point<'_, S
         source: variation(component, &[]),
         load: zero.into(),
     };
-    (0..statement.layout.components()).map(equation).collect()
+    (0..statement.layout.components() - statement.inferred.len()).map(equation).collect()
 }
 
 fn exact_jets<P: Pde + ?Sized, S: Real, const D: usize>(pde: &P, at: &Point<'_, S, D>) -> Vec<Jet<S, D>> {

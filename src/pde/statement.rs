@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::{Range, RangeInclusive};
 
-use super::{Limit, PdeError};
+use super::{Initial, Limit};
 use crate::Tag;
 
 /// Where a condition holds.
@@ -16,6 +16,8 @@ pub enum Sides {
     Rest,
     /// The union of these groups.
     Groups(Vec<Tag>),
+    /// One point, anywhere in the domain.
+    Point(Vec<f64>),
 }
 
 impl fmt::Display for Sides {
@@ -23,6 +25,7 @@ impl fmt::Display for Sides {
         match self {
             Self::Boundary => f.write_str("boundary"),
             Self::Rest => f.write_str("rest"),
+            Self::Point(point) => write!(f, "{point:?}"),
             Self::Groups(tags) => f.write_str(&tags.iter().map(Tag::to_string).collect::<Vec<_>>().join(" | ")),
         }
     }
@@ -56,6 +59,14 @@ impl Unknown {
     pub fn vector_length(&self) -> Option<usize> {
         self.is_vector.then_some(self.components.len())
     }
+}
+
+/// A component that has no equation, and is found from observations.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sought {
+    pub component: usize,
+    pub is_field: bool,
+    pub guess: Option<f64>,
 }
 
 /// The unknowns of a statement, in order.
@@ -126,6 +137,10 @@ pub struct Statement<S, const D: usize> {
     pub(super) energy: Option<S>,
     pub(super) conditions: Vec<Condition<S>>,
     pub(super) exact: Vec<S>,
+    pub(super) has_time: bool,
+    pub(super) initial: Vec<Initial<Given<S>>>,
+    pub(super) periodic: Vec<[Tag; 2]>,
+    pub(super) inferred: Vec<Sought>,
 }
 
 impl<S, const D: usize> Default for Statement<S, D> {
@@ -140,6 +155,10 @@ impl<S, const D: usize> Default for Statement<S, D> {
             energy: None,
             conditions: vec![],
             exact: vec![],
+            has_time: false,
+            initial: vec![],
+            periodic: vec![],
+            inferred: vec![],
         }
     }
 }
@@ -165,6 +184,46 @@ impl<S, const D: usize> Statement<S, D> {
     /// Declares a parameter, over whose range a network learns a family of solutions.
     pub fn parameter(mut self, name: &str, range: RangeInclusive<f64>) -> Self {
         self.parameters.push((name.into(), range));
+        self
+    }
+
+    /// Declares time, which counts as the first parameter.
+    pub fn time(mut self, name: &str, range: RangeInclusive<f64>) -> Self {
+        self.parameters.splice(..usize::from(self.has_time), [(name.into(), range)]);
+        self.has_time = true;
+        self
+    }
+
+    /// Declares a number to be found from observations. It is a further component, after those of the unknowns.
+    pub fn inferred_number(self, name: &str, guess: impl Into<Option<f64>>) -> Self {
+        self.sought(name, false, guess.into())
+    }
+
+    /// The same for a function of position.
+    pub fn inferred_field(self, name: &str, guess: impl Into<Option<f64>>) -> Self {
+        self.sought(name, true, guess.into())
+    }
+
+    fn sought(mut self, name: &str, is_field: bool, guess: Option<f64>) -> Self {
+        self.inferred.push(Sought { component: self.layout.components(), is_field, guess });
+        self.scalar(name)
+    }
+
+    /// Adds the value of a component at the start of time.
+    pub fn initial_value(mut self, component: usize, value: impl Into<Given<S>>) -> Self {
+        self.initial.push(Initial { component, order: 0, value: value.into() });
+        self
+    }
+
+    /// Adds the time derivative of a component at the start of time.
+    pub fn initial_rate(mut self, component: usize, value: impl Into<Given<S>>) -> Self {
+        self.initial.push(Initial { component, order: 1, value: value.into() });
+        self
+    }
+
+    /// Makes two sides one: every unknown and its flux continue from one to the other.
+    pub fn periodic(mut self, first: Tag, second: Tag) -> Self {
+        self.periodic.push([first, second]);
         self
     }
 
@@ -231,39 +290,29 @@ impl<S, const D: usize> Statement<S, D> {
         self
     }
 
+    /// The same without its equations, which alone have the dimension in their type.
+    pub(super) fn without_equations(self) -> Statement<S, 0> {
+        let Self { layout, parameters, eigenvalue, obstacles, energy, conditions, exact, .. } = self;
+        let Self { has_time, initial, periodic, inferred, .. } = self;
+        let equations = Vec::new();
+        Statement {
+            layout,
+            parameters,
+            eigenvalue,
+            obstacles,
+            equations,
+            energy,
+            conditions,
+            exact,
+            has_time,
+            initial,
+            periodic,
+            inferred,
+        }
+    }
+
     fn condition(mut self, sides: Sides, component: usize, left: Left<S>, right: Given<S>) -> Self {
         self.conditions.push(Condition { sides, component, left, right });
         self
-    }
-
-    /// Checks that the parts fit together, which `pde!` ensures but a statement written by hand may not.
-    pub(super) fn validate(&self) -> Result<(), PdeError> {
-        let (components, equations, exact) = (self.layout.components(), self.equations.len(), self.exact.len());
-        let mut rights = self.equations.iter().map(|e| &e.load).chain(self.conditions.iter().map(|c| &c.right));
-        let is_range =
-            |range: &RangeInclusive<f64>| (f64::MIN_POSITIVE..f64::MAX).contains(&(range.end() - range.start()));
-        let mut subjects = self.conditions.iter().map(|c| c.component).chain(self.obstacles.iter().map(|(c, _)| *c));
-        let has_inequality = !self.obstacles.is_empty()
-            || self.conditions.iter().any(|c| matches!(c.left, Left::Friction | Left::Contact { .. }));
-        let reason = if components == 0 {
-            "it has no unknown".into()
-        } else if self.energy.is_some() && equations > 0 {
-            "it has both an energy and equations".into()
-        } else if self.energy.is_none() && equations != components {
-            format!("it has {equations} equations for {components} components")
-        } else if exact != 0 && exact != components {
-            format!("its exact solution has {exact} of {components} components")
-        } else if exact == 0 && rights.any(|right| matches!(right, Given::Manufactured)) {
-            "it has manufactured data but no exact solution".into()
-        } else if let Some(component) = subjects.find(|&component| component >= components) {
-            format!("it has a condition on component {component}, but only {components} components")
-        } else if self.eigenvalue.is_some() && has_inequality {
-            "it has both an eigenvalue and an inequality".into()
-        } else if let Some((name, range)) = self.parameters.iter().find(|(_, range)| !is_range(range)) {
-            format!("the range {range:?} of `{name}` is empty or not finite")
-        } else {
-            return Ok(());
-        };
-        Err(PdeError::malformed(reason))
     }
 }

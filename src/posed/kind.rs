@@ -14,6 +14,10 @@ const SLACK: f64 = 1e-9;
 pub(crate) enum Kind {
     Eigenvalue,
     Inequality,
+    Time,
+    Inverse,
+    Periodic,
+    Pinned,
 }
 
 impl Kind {
@@ -22,6 +26,10 @@ impl Kind {
         match self {
             Self::Eigenvalue => ("an eigenproblem", "`Fem` and `DeepRitz` solve one"),
             Self::Inequality => ("a variational inequality", "`Fem`, `Pinn` and `DeepRitz` solve one"),
+            Self::Time => ("a problem in time", "`Fem` and `Pinn` solve one"),
+            Self::Inverse => ("an inverse problem", "`Pinn`, `Ivpinn` and `Vpinn` solve one"),
+            Self::Periodic => ("periodic sides", "`Fem`, `Pinn` and `Ivpinn` can"),
+            Self::Pinned => ("a condition at a point", "`Fem`, `Pinn` and `Ivpinn` can"),
         }
     }
 }
@@ -30,7 +38,14 @@ impl Posed {
     pub fn kinds(&self) -> impl Iterator<Item = Kind> {
         let form = &self.form;
         let has_inequality = !form.obstacles.is_empty() || self.conditions.iter().any(|c| c.law.is_inequality());
-        let kinds = [(Kind::Eigenvalue, form.eigenvalue.is_some()), (Kind::Inequality, has_inequality)];
+        let kinds = [
+            (Kind::Eigenvalue, form.eigenvalue.is_some()),
+            (Kind::Inequality, has_inequality),
+            (Kind::Time, form.has_time),
+            (Kind::Inverse, !form.inferred.is_empty() || !self.observed.is_empty()),
+            (Kind::Periodic, !self.periodic.is_empty()),
+            (Kind::Pinned, !self.pins.is_empty()),
+        ];
         kinds.into_iter().filter_map(|(kind, holds)| holds.then_some(kind))
     }
 
@@ -40,6 +55,17 @@ impl Posed {
 
     /// The gate of every method and estimator: refuses a problem of a kind that `who` has not `treated`.
     pub fn admit(&self, who: &str, treated: &[Kind]) -> Result<()> {
+        // An eigenproblem or an inequality has a solver of its own, which knows nothing of the other kinds.
+        let mut kinds = self.kinds();
+        if let (Some(first @ (Kind::Eigenvalue | Kind::Inequality)), Some(second)) = (kinds.next(), kinds.next())
+            && (first, second) != (Kind::Eigenvalue, Kind::Periodic)
+        {
+            return Err(Error::unsupported(format!(
+                "no method treats {} together with {}",
+                first.description().0,
+                second.description().0
+            )));
+        }
         self.kinds().find(|kind| !treated.contains(kind)).map_or(Ok(()), |kind| {
             let (name, advice) = kind.description();
             Err(Error::unsupported(format!("{who} cannot treat {name}; {advice}")))

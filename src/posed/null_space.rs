@@ -57,7 +57,9 @@ impl Posed {
         };
         // A flux that changes by a different constant in each region is felt on the interfaces.
         let jumps = graph.leaves(&change(&self.form.fluxes())).iter().any(|leaf| matches!(leaf, Leaf::Inside(_)));
+        let is_anchored = self.form.is_inferred(component) || self.form.time_order(component) > 0;
         if jumps
+            || is_anchored
             || self
                 .conditions_on(component)
                 .any(|condition| condition.dirichlet_value().is_some() || condition.law.is_inequality())
@@ -82,6 +84,9 @@ impl Posed {
         let graph = self.graph();
         let source = graph.expr(self.form.balances[component].source);
         let data = graph.substitute(&[source], |leaf| leaf.is_unknown().then_some(Expr::ZERO))[0];
+        if self.pins.iter().any(|pin| pin.frees.is_some()) {
+            return Ok(None);
+        }
         let mut terms = vec![(data, None)];
         for condition in self.conditions_on(component) {
             match condition.law {
@@ -92,9 +97,11 @@ impl Posed {
             }
         }
         for (other, axes) in graph.unknowns(&[source]) {
-            let (factor @ Expr::Constant(_), &[axis], true) =
-                (graph.variation(&[source], other, &axes)[0], &axes[..], self.form.has_flux(other))
-            else {
+            let (factor @ Expr::Constant(_), &[axis], true) = (
+                graph.variation(&[source], other, &axes)[0],
+                &axes[..],
+                self.form.has_flux(other) && !axes.contains(&self.dimension()),
+            ) else {
                 return Ok(None);
             };
             let outflow = factor * graph.leaf(Leaf::Normal(axis));

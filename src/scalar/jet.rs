@@ -26,12 +26,12 @@ impl<S: Real, const D: usize> Jet<S, D> {
         Self { hessian, ..self }
     }
 
-    /// The derivative along the given axes. Those beyond the second are not known.
+    /// The derivative along the given axes. Those in time and those beyond the second are not known.
     pub(crate) fn derivative(&self, axes: &[usize]) -> S {
         match *axes {
             [] => self.value,
-            [i] => self.gradient[i],
-            [i, j] => self.hessian[i][j],
+            [i] if i < D => self.gradient[i],
+            [i, j] if i.max(j) < D => self.hessian[i][j],
             _ => S::constant(f64::NAN),
         }
     }

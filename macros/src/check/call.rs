@@ -11,7 +11,8 @@ use crate::value::{Index, Kind, Loop, Value};
 const UNARY: [&str; 13] =
     ["sqrt", "exp", "ln", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "abs"];
 const BINARY: [&str; 3] = ["atan2", "min", "max"];
-const TENSOR_UNARY: [&str; 11] = ["grad", "div", "lap", "dx", "dy", "dz", "norm", "sym", "tr", "transpose", "flux"];
+const TENSOR_UNARY: [&str; 12] =
+    ["grad", "div", "lap", "dx", "dy", "dz", "dt", "norm", "sym", "tr", "transpose", "flux"];
 const TENSOR_BINARY: [&str; 6] = ["dot", "outer", "sum", "prod", "vector", "partial"];
 
 impl Scope {
@@ -40,6 +41,7 @@ impl Scope {
             "sum" => self.repeated(Loop::Sum, name, arguments)?,
             "prod" => self.repeated(Loop::Product, name, arguments)?,
             "vector" => self.repeated(Loop::Vector, name, arguments)?,
+            "dt" if !self.has_time => return fail(name.span(), "`dt` needs `time t in 0..1;` before it"),
             "partial" => {
                 let axis = self.index(&arguments[1], |axis| format!("partial(.., {axis})"))?;
                 partial(name, self.value(&arguments[0])?, axis)?
@@ -105,10 +107,11 @@ fn product(name: &Ident, left: Value, right: Value) -> Result<Value> {
 fn tensor_function(name: &Ident, operand: Value) -> Result<Value> {
     let (function, shape) = (name.to_string(), operand.shape);
     let refuse = |wanted: &str| fail(name.span(), format!("`{name}` takes {wanted}, but this is {shape}"));
-    if matches!(function.as_str(), "grad" | "lap" | "div") {
+    if matches!(function.as_str(), "grad" | "lap" | "div" | "dt") {
         differentiable(name, &operand)?;
     }
     Ok(match (function.as_str(), shape.raised(), shape.lowered()) {
+        ("dt", ..) => Value::new(Kind::Rate, shape, [operand]),
         ("dx", ..) => partial(name, operand, Index::Fixed(0, function))?,
         ("dy", ..) => partial(name, operand, Index::Fixed(1, function))?,
         ("dz", ..) => partial(name, operand, Index::Fixed(2, function))?,

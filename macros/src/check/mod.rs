@@ -2,14 +2,18 @@
 
 mod call;
 mod eigenvalue;
+mod evolution;
 mod expression;
 mod inequality;
+mod inverse;
 
+pub use evolution::Initial;
+pub use inverse::Inferred;
 use proc_macro2::Span;
 use syn::{Error, Ident, Result};
 
 use crate::lower::{self, Condition, Equation};
-use crate::parse::{Clause, Clauses, Expr, Header, KEYWORDS, Relation, Sides, Sign};
+use crate::parse::{Clause, Clauses, Expr, Header, KEYWORDS, Relation, Sides, Sign, Tag};
 use crate::value::{Kind, Shape, Value};
 
 const MANUFACTURED: &str = "manufactured";
@@ -18,6 +22,7 @@ pub struct Unknown {
     pub name: Ident,
     pub shape: Shape,
     pub exact: Option<Value>,
+    pub inferred: Option<Inferred>,
 }
 
 #[derive(Default)]
@@ -30,9 +35,20 @@ pub struct Model<'a> {
     pub obstacles: Vec<Condition>,
     pub energy: Option<Value>,
     pub conditions: Vec<(&'a Sides, Condition)>,
+    /// The conditions at points, with their coordinates.
+    pub pins: Vec<(Vec<Value>, Condition)>,
+    pub periodic: Vec<&'a [Tag; 2]>,
+    /// Whether the first parameter is time.
+    pub has_time: bool,
+    pub initial: Vec<Initial>,
 }
 
 impl Model<'_> {
+    /// The unknown that the next equation belongs to.
+    fn next_subject(&self) -> Option<&Unknown> {
+        self.unknowns.get(self.equations.len()).filter(|unknown| unknown.inferred.is_none())
+    }
+
     pub fn has_weak_form(&self) -> bool {
         self.equations.iter().all(Equation::has_weak_form) && self.conditions.iter().all(|(_, c)| c.has_weak_form())
     }
@@ -43,6 +59,7 @@ impl Model<'_> {
 struct Scope {
     names: Vec<(Ident, Value)>,
     uses_eigenvalue: bool,
+    has_time: bool,
 }
 
 #[derive(Default)]
@@ -132,15 +149,18 @@ impl<'a> Checker<'a> {
     fn clause(&mut self, clause: &'a Clause) -> Result<()> {
         match clause {
             Clause::Unknown { name, is_vector } => {
+                if self.model.unknowns.iter().any(|unknown| unknown.inferred.is_some()) {
+                    return fail(name.span(), "the unknowns come before `infer`");
+                }
                 let shape = if *is_vector { Shape::Vector } else { Shape::Scalar };
                 self.scope.declare(name, Value::leaf(Kind::Unknown(self.model.unknowns.len()), shape))?;
-                self.model.unknowns.push(Unknown { name: name.clone(), shape, exact: None });
+                self.model.unknowns.push(Unknown { name: name.clone(), shape, exact: None, inferred: None });
             }
-            Clause::Parameter { name, lower, upper } => {
-                let (lower, upper) = (self.limit(lower)?, self.limit(upper)?);
-                self.scope.declare(name, Value::leaf(Kind::Parameter(self.model.parameters.len()), Shape::Scalar))?;
-                self.model.parameters.push((name.clone(), lower, upper));
-            }
+            Clause::Parameter { name, lower, upper } => self.parameter(name, [lower, upper])?,
+            Clause::Time { name, lower, upper } => self.time(name, [lower, upper])?,
+            Clause::Initial(relation) => self.initial(relation)?,
+            Clause::Infer { name, is_field, guess } => self.infer(name, *is_field, guess.as_ref())?,
+            Clause::Periodic(sides) => self.model.periodic.push(sides),
             Clause::Eigenvalue(name) => self.eigenvalue(name)?,
             Clause::Let { name, value } => {
                 let value = self.scope.without(value, |value| value.uses.flux, "cannot be named with `let`")?;
@@ -151,26 +171,45 @@ impl<'a> Checker<'a> {
             Clause::Equation(relation) if relation.sign != Sign::Equal => self.inequality(None, relation)?,
             Clause::Equation(relation) => self.equation(relation)?,
             Clause::On { sides, relations } => {
-                for relation in relations {
-                    if relation.sign != Sign::Equal {
-                        self.inequality(Some(sides), relation)?;
-                        continue;
-                    }
-                    let (left, right) = self.sides(relation, Scope::value)?;
-                    let condition = lower::condition(left, right, &self.model.unknowns)
-                        .or_else(|complaint| fail(relation.equals, complaint))?;
-                    eigenvalue::forbid_in_data(condition.right.as_ref(), relation.equals)?;
-                    if let lower::Left::FluxPlus(_) = condition.left {
-                        self.fluxes.push((condition.unknown, relation.equals));
-                    }
-                    self.model.conditions.push((sides, condition));
-                }
+                relations.iter().try_for_each(|relation| self.condition(sides, relation))?
             }
         }
         Ok(())
     }
 
-    fn limit(&mut self, expr: &Expr) -> Result<Value> {
+    fn condition(&mut self, sides: &'a Sides, relation: &Relation) -> Result<()> {
+        let point = if let Sides::Point(coordinates) = sides { Some(coordinates) } else { None };
+        match (relation.sign, point) {
+            (Sign::Equal, _) => {}
+            (_, None) => return self.inequality(Some(sides), relation),
+            _ => return fail(relation.equals, "a condition at a point is an equality"),
+        }
+        let (left, right) = self.sides(relation, if point.is_some() { Scope::interior } else { Scope::value })?;
+        let condition = lower::condition(left, right, &self.model.unknowns)
+            .or_else(|complaint| fail(relation.equals, complaint))?;
+        eigenvalue::forbid_in_data(condition.right.as_ref(), relation.equals)?;
+        if let lower::Left::FluxPlus(_) = condition.left {
+            self.fluxes.push((condition.unknown, relation.equals));
+        }
+        match point {
+            Some(point) => {
+                let point = point.iter().map(|expr| self.number(expr, "a coordinate")).collect::<Result<_>>()?;
+                self.model.pins.push((point, condition));
+            }
+            None => self.model.conditions.push((sides, condition)),
+        }
+        Ok(())
+    }
+
+    fn parameter(&mut self, name: &Ident, [lower, upper]: [&Expr; 2]) -> Result<()> {
+        let (lower, upper) = (self.number(lower, "the end of a range")?, self.number(upper, "the end of a range")?);
+        self.scope.declare(name, Value::leaf(Kind::Parameter(self.model.parameters.len()), Shape::Scalar))?;
+        self.model.parameters.push((name.clone(), lower, upper));
+        Ok(())
+    }
+
+    /// An expression of numbers and `f64` coefficients alone.
+    fn number(&mut self, expr: &Expr, what: &str) -> Result<Value> {
         fn is_plain(value: &Value) -> bool {
             match value.kind {
                 Kind::Negate | Kind::Binary(_) | Kind::Method(_) | Kind::Named(_) => {
@@ -180,8 +219,8 @@ impl<'a> Checker<'a> {
             }
         }
         let value =
-            self.scope.without(expr, |value| !is_plain(value), "is not a number, as the end of a range must be")?;
-        expect(value, Shape::Scalar, expr.span, "the end of a range")
+            self.scope.without(expr, |value| !is_plain(value), &format!("is not a number, as {what} must be"))?;
+        expect(value, Shape::Scalar, expr.span, what)
     }
 
     fn exact(&mut self, name: &Ident, expr: &Expr) -> Result<()> {
@@ -221,7 +260,7 @@ impl<'a> Checker<'a> {
             return fail(relation.equals, "the energy already gives the equations");
         }
         let (left, right) = self.sides(relation, Scope::interior)?;
-        let Some(Unknown { name, shape, .. }) = self.model.unknowns.get(self.model.equations.len()) else {
+        let Some(Unknown { name, shape, .. }) = self.model.next_subject() else {
             return fail(relation.equals, "there are more equations than unknowns; a condition starts with `on`");
         };
         if left.shape != *shape {
@@ -251,7 +290,7 @@ impl<'a> Checker<'a> {
             let [left, right] = expression::alike(left, right, relation.equals, "equate")?;
             (left, Some(right))
         };
-        if left.is_data() && right.as_ref().is_none_or(Value::is_data) {
+        if right.iter().chain([&left]).all(|side| side.uses.order.is_none()) {
             return fail(relation.equals, "there is no unknown on either side");
         }
         Ok((left, right))
@@ -263,8 +302,7 @@ impl<'a> Checker<'a> {
         if model.unknowns.is_empty() {
             return fail(name, "this statement has no unknown; declare one with `unknown u;`");
         }
-        if let Some(Unknown { name, .. }) = model.unknowns.get(model.equations.len()).filter(|_| model.energy.is_none())
-        {
+        if let Some(Unknown { name, .. }) = model.next_subject().filter(|_| model.energy.is_none()) {
             return fail(name.span(), format!("`{name}` has no equation"));
         }
         if let Some(Unknown { name, .. }) = model.unknowns.iter().find(|unknown| unknown.exact.is_none()) {

@@ -97,9 +97,11 @@ impl<'a> Frame<'a> {
                 let axis = Self::index(axis);
                 quote!(tensor::unit::<#scalar, __D>(#axis))
             }
-            Kind::Unknown(unknown) => self.of_unknown(*unknown, quote!(unknown)),
+            Kind::Unknown(unknown) | Kind::Inferred { index: unknown, .. } => {
+                self.of_unknown(*unknown, quote!(unknown))
+            }
             Kind::Named(number) => self.name(*number, &value.operands[0]),
-            Kind::Gradient | Kind::Divergence | Kind::Partial(_) => self.derivative(value),
+            Kind::Gradient | Kind::Divergence | Kind::Partial(_) | Kind::Rate => self.derivative(value),
             Kind::Loop(kind, variable) => {
                 let entries = array(&counter(*variable), self.value(&value.operands[0]));
                 match kind {
@@ -143,9 +145,10 @@ impl<'a> Frame<'a> {
 
     fn derivative(&self, value: &Value) -> TokenStream {
         let (operand, i) = (&value.operands[0], local("i"));
-        let partials = || array(&local("axis"), self.partial(operand, local("axis").into_token_stream()));
+        let partials = || array(&local("axis"), self.partial(operand, Some(local("axis").into_token_stream())));
         match (&value.kind, &operand.kind, operand.shape) {
-            (Kind::Partial(axis), ..) => self.partial(operand, Self::index(axis)),
+            (Kind::Partial(axis), ..) => self.partial(operand, Some(Self::index(axis))),
+            (Kind::Rate, ..) => self.partial(operand, None),
             (Kind::Gradient, Kind::Unknown(unknown), _) => self.of_unknown(*unknown, quote!(gradient)),
             (Kind::Gradient, _, Shape::Scalar) => partials(),
             (kind, _, shape) => {
@@ -161,13 +164,15 @@ impl<'a> Frame<'a> {
         }
     }
 
-    fn partial(&self, operand: &Value, axis: TokenStream) -> TokenStream {
+    /// Along an axis, or in time.
+    fn partial(&self, operand: &Value, axis: Option<TokenStream>) -> TokenStream {
         let (at, dual, scalar) = (local("at"), local("dual"), &self.scalar);
         let mut inner = Self { scalar: quote!(::residuum::Dual<#scalar>), ..Self::outermost(self.model) };
         let body = inner.value(operand);
         let body = inner.close(body);
         let derivative = entrywise(operand.shape, &[quote!(#dual)], &|entry| quote!(#(#entry)*.derivative));
-        quote!(({ let #dual = #at.along(#axis, |#at| #body); #derivative }))
+        let call = axis.map_or_else(|| quote!(in_time(|#at| #body)), |axis| quote!(along(#axis, |#at| #body)));
+        quote!(({ let #dual = #at.#call; #derivative }))
     }
 
     /// An operation on operands that have been evaluated and given the names in `operands`.

@@ -6,10 +6,10 @@ use expression::Frame;
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::quote;
 
-use crate::check::Model;
+use crate::check::{Inferred, Initial, Model};
 use crate::lower::{Condition, Equation, Left};
 use crate::parse::{Header, Sides, Tag};
-use crate::value::{Shape, Value};
+use crate::value::{Index, Shape, Value};
 
 /// A name that neither captures the user's names nor is captured by them.
 fn local(name: &str) -> Ident {
@@ -20,6 +20,18 @@ fn tag(tag: &Tag) -> TokenStream {
     match tag {
         Tag::Name(name) => quote!(::residuum::Tag::from(#name)),
         Tag::Number(number) => quote!(::residuum::Tag::Number(#number)),
+    }
+}
+
+fn sides(sides: &Sides) -> TokenStream {
+    match sides {
+        Sides::Boundary => quote!(::residuum::Sides::Boundary),
+        Sides::Rest => quote!(::residuum::Sides::Rest),
+        Sides::Groups(tags) => {
+            let tags = tags.iter().map(tag);
+            quote!(::residuum::Sides::Groups(::std::vec![#(#tags),*]))
+        }
+        Sides::Point(_) => unreachable!("the checker keeps conditions at points apart"),
     }
 }
 
@@ -58,11 +70,26 @@ pub fn implementation(header: &Header, model: &Model) -> TokenStream {
     let mut steps = Steps { frame: Frame::outermost(model), code: TokenStream::new() };
     for unknown in &model.unknowns {
         let name = unknown.name.to_string();
-        steps.push(if unknown.shape == Shape::Vector { quote!(vector(#name)) } else { quote!(scalar(#name)) });
+        steps.push(match &unknown.inferred {
+            Some(Inferred { is_field, guess }) => {
+                let guess = guess
+                    .as_ref()
+                    .map(|guess| steps.frame.number(guess))
+                    .unwrap_or(quote!(::core::option::Option::None));
+                if *is_field { quote!(inferred_field(#name, #guess)) } else { quote!(inferred_number(#name, #guess)) }
+            }
+            None if unknown.shape == Shape::Vector => quote!(vector(#name)),
+            None => quote!(scalar(#name)),
+        });
     }
-    for (name, lower, upper) in &model.parameters {
+    for (place, (name, lower, upper)) in model.parameters.iter().enumerate() {
         let (name, lower, upper) = (name.to_string(), steps.frame.number(lower), steps.frame.number(upper));
-        steps.push(quote!(parameter(#name, #lower..=#upper)));
+        let method = if place == 0 && model.has_time { quote!(time) } else { quote!(parameter) };
+        steps.push(quote!(#method(#name, #lower..=#upper)));
+    }
+    for sides in &model.periodic {
+        let sides = sides.iter().map(tag);
+        steps.push(quote!(periodic(#(#sides),*)));
     }
     if let Some(name) = model.eigenvalue.as_ref().map(Ident::to_string) {
         steps.push(quote!(eigenvalue(#name)));
@@ -71,8 +98,17 @@ pub fn implementation(header: &Header, model: &Model) -> TokenStream {
     if let Some(density) = &model.energy {
         steps.for_components(density.shape, &[Some(density)], |parts| quote!(energy(#(#parts),*)));
     }
-    model.conditions.iter().for_each(|(sides, condition)| steps.condition(Some(sides), condition, model));
-    model.obstacles.iter().for_each(|obstacle| steps.condition(None, obstacle, model));
+    model.conditions.iter().for_each(|(on, condition)| steps.condition(sides(on), condition, model));
+    model.obstacles.iter().for_each(|obstacle| steps.condition(quote!(::core::option::Option::None), obstacle, model));
+    for (point, condition) in &model.pins {
+        let point: Vec<_> = point.iter().map(|coordinate| steps.frame.number(coordinate)).collect();
+        steps.condition(quote!(::residuum::Sides::Point(::std::vec![#(#point),*])), condition, model);
+    }
+    for Initial { unknown, entry, is_rate, value } in &model.initial {
+        let (shape, component) = steps.component(*unknown, entry.as_ref(), model);
+        let method = if *is_rate { quote!(initial_rate) } else { quote!(initial_value) };
+        steps.for_components(shape, &[value.as_ref()], |parts| quote!(#method(#component, #(#parts),*)));
+    }
     for exact in model.unknowns.iter().filter_map(|unknown| unknown.exact.as_ref()) {
         steps.for_components(exact.shape, &[Some(exact)], |parts| quote!(exact(#(#parts),*)));
     }
@@ -117,22 +153,17 @@ impl Steps<'_> {
         self.for_components(source.shape, &parts, |parts| quote!(equation(#(#parts),*)));
     }
 
-    /// Without sides, it is an obstacle.
-    fn condition(&mut self, sides: Option<&Sides>, condition: &Condition, model: &Model) {
-        let sides = match sides {
-            None => quote!(::core::option::Option::None),
-            Some(Sides::Boundary) => quote!(::residuum::Sides::Boundary),
-            Some(Sides::Rest) => quote!(::residuum::Sides::Rest),
-            Some(Sides::Groups(tags)) => {
-                let tags = tags.iter().map(tag);
-                quote!(::residuum::Sides::Groups(::std::vec![#(#tags),*]))
-            }
-        };
-        let (first, row) = (self.frame.first_component(condition.unknown), local("row"));
-        let (shape, entry) = match &condition.entry {
-            Some(index) => (Shape::Scalar, Frame::index(index)),
-            None => (model.unknowns[condition.unknown].shape, quote!(#row)),
-        };
+    /// The shape of an unknown or of one entry, and the number of its component in each `row`.
+    fn component(&self, unknown: usize, entry: Option<&Index>, model: &Model) -> (Shape, TokenStream) {
+        let (first, row) = (self.frame.first_component(unknown), local("row"));
+        match entry.map(Frame::index) {
+            Some(index) => (Shape::Scalar, quote!(#first + #index)),
+            None => (model.unknowns[unknown].shape, quote!(#first + #row)),
+        }
+    }
+
+    fn condition(&mut self, sides: TokenStream, condition: &Condition, model: &Model) {
+        let (shape, component) = self.component(condition.unknown, condition.entry.as_ref(), model);
         let (method, mut parts) = match &condition.left {
             Left::Value => (quote!(dirichlet), vec![]),
             Left::FluxPlus(loss) => (quote!(natural), vec![Some(loss)]),
@@ -142,6 +173,6 @@ impl Steps<'_> {
             Left::Bound { is_upper: false } => (quote!(at_least), vec![]),
         };
         parts.push(condition.right.as_ref());
-        self.for_components(shape, &parts, |parts| quote!(#method(#sides, #first + #entry, #(#parts),*)));
+        self.for_components(shape, &parts, |parts| quote!(#method(#sides, #component, #(#parts),*)));
     }
 }

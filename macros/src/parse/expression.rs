@@ -52,17 +52,23 @@ pub enum Tag {
     Number(i64),
 }
 
+impl Parse for Tag {
+    fn parse(input: ParseStream) -> Result<Self> {
+        let span = input.span();
+        match input.parse() {
+            Ok(Lit::Str(name)) => Ok(Self::Name(name.value())),
+            Ok(Lit::Int(number)) => Ok(Self::Number(number.base10_parse()?)),
+            _ => Err(Error::new(span, "expected a group: a name in quotes, or a number")),
+        }
+    }
+}
+
 impl Tag {
     /// `"left" | "right" | 3`.
     pub fn alternatives(input: ParseStream) -> Result<Vec<Self>> {
         let mut tags = Vec::new();
         while tags.is_empty() || input.parse::<Option<Token![|]>>()?.is_some() {
-            let span = input.span();
-            tags.push(match input.parse() {
-                Ok(Lit::Str(name)) => Self::Name(name.value()),
-                Ok(Lit::Int(number)) => Self::Number(number.base10_parse()?),
-                _ => return Err(Error::new(span, "expected a group: a name in quotes, or a number")),
-            });
+            tags.push(input.parse()?);
         }
         Ok(tags)
     }

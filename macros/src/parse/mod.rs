@@ -50,11 +50,16 @@ pub enum Sides {
     Boundary,
     Rest,
     Groups(Vec<Tag>),
+    Point(Vec<Expr>),
 }
 
 pub enum Clause {
     Unknown { name: Ident, is_vector: bool },
     Parameter { name: Ident, lower: Expr, upper: Expr },
+    Time { name: Ident, lower: Expr, upper: Expr },
+    Initial(Relation),
+    Infer { name: Ident, is_field: bool, guess: Option<Expr> },
+    Periodic([Tag; 2]),
     Eigenvalue(Ident),
     Let { name: Ident, value: Expr },
     Exact { name: Ident, value: Expr },
@@ -64,7 +69,9 @@ pub enum Clause {
 }
 
 /// The words that start a clause.
-pub const KEYWORDS: [&str; 6] = ["unknown", "parameter", "eigenvalue", "exact", "energy", "on"];
+pub const KEYWORDS: [&str; 7] = ["unknown", "parameter", "eigenvalue", "exact", "energy", "on", "at"];
+/// These start one only before a name or a literal, so they can be names too.
+const SOFT_KEYWORDS: [&str; 4] = ["time", "initial", "infer", "periodic"];
 
 pub struct Clauses(pub Vec<Clause>);
 
@@ -89,9 +96,11 @@ fn clause(input: ParseStream) -> Result<Vec<Clause>> {
         return definition(input).map(|(name, value)| vec![Clause::Let { name, value }]);
     }
     let word = input.cursor().ident().map(|(word, _)| word);
-    let Some(keyword) = word.clone().filter(|word| KEYWORDS.iter().any(|keyword| word == keyword)) else {
-        if let Some(word) = word.filter(|_| input.peek(Ident) && (input.peek2(Ident) || input.peek2(syn::LitStr))) {
-            let hint = crate::check::suggestion(&word, KEYWORDS.into_iter().chain(["let"]));
+    let is_followed = input.peek(Ident) && (input.peek2(Ident) || input.peek2(syn::Lit));
+    let keywords = KEYWORDS.into_iter().chain(SOFT_KEYWORDS.into_iter().filter(|_| is_followed));
+    let Some(keyword) = word.clone().filter(|word| keywords.clone().any(|keyword| word == keyword)) else {
+        if let Some(word) = word.filter(|_| is_followed) {
+            let hint = crate::check::suggestion(&word, keywords.chain(["let"]));
             return Err(Error::new(word.span(), format!("there is no clause `{word}`{hint}")));
         }
         return Ok(vec![Clause::Equation(input.parse()?)]);
@@ -99,12 +108,18 @@ fn clause(input: ParseStream) -> Result<Vec<Clause>> {
     input.parse::<Ident>()?;
     match keyword.to_string().as_str() {
         "unknown" => separated(input, unknown),
-        "parameter" => separated(input, parameter),
+        "parameter" => {
+            separated(input, |input| range(input).map(|(name, lower, upper)| Clause::Parameter { name, lower, upper }))
+        }
+        "time" => range(input).map(|(name, lower, upper)| vec![Clause::Time { name, lower, upper }]),
+        "initial" => separated(input, |input| input.parse().map(Clause::Initial)),
+        "infer" => separated(input, inferred),
+        "periodic" => separated(input, periodic),
         "eigenvalue" => separated(input, |input| input.parse().map(Clause::Eigenvalue)),
         "exact" => separated(input, |input| definition(input).map(|(name, value)| Clause::Exact { name, value })),
         "energy" => Ok(vec![Clause::Energy { keyword: keyword.span(), density: input.parse()? }]),
         _ => {
-            let sides = input.parse()?;
+            let sides = if keyword == "at" { point(input)? } else { input.parse()? };
             input.parse::<Token![:]>()?;
             Ok(vec![Clause::On { sides, relations: separated(input, Relation::parse)? }])
         }
@@ -125,24 +140,48 @@ fn definition(input: ParseStream) -> Result<(Ident, Expr)> {
     Ok((name, input.parse()?))
 }
 
-fn unknown(input: ParseStream) -> Result<Clause> {
-    let name = input.parse()?;
-    let is_vector = input.parse::<Option<Token![:]>>()?.is_some();
-    if is_vector {
-        let kind: Ident = input.parse()?;
-        if kind != "vector" {
-            return Err(Error::new(kind.span(), "an unknown is a scalar (`u`) or a vector (`u: vector`)"));
-        }
+/// Whether `: word` follows. Another word there gets the complaint.
+fn is_marked(input: ParseStream, word: &str, complaint: &str) -> Result<bool> {
+    if input.parse::<Option<Token![:]>>()?.is_none() {
+        return Ok(false);
     }
-    Ok(Clause::Unknown { name, is_vector })
+    let mark: Ident = input.parse()?;
+    if mark == word { Ok(true) } else { Err(Error::new(mark.span(), complaint)) }
 }
 
-fn parameter(input: ParseStream) -> Result<Clause> {
+fn unknown(input: ParseStream) -> Result<Clause> {
     let name = input.parse()?;
-    input.parse::<Token![in]>()?;
+    Ok(Clause::Unknown {
+        name,
+        is_vector: is_marked(input, "vector", "an unknown is a scalar (`u`) or a vector (`u: vector`)")?,
+    })
+}
+
+fn inferred(input: ParseStream) -> Result<Clause> {
+    let (name, is_field) = (input.parse()?, is_marked(input, "field", "infer a number (`k`) or a field (`k: field`)")?);
+    let guess = input.parse::<Option<Token![=]>>()?.map(|_| input.parse()).transpose()?;
+    Ok(Clause::Infer { name, is_field, guess })
+}
+
+fn range(input: ParseStream) -> Result<(Ident, Expr, Expr)> {
+    let name: Ident = input.parse()?;
+    if input.parse::<Option<Token![in]>>()?.is_none() {
+        return Err(Error::new(name.span(), format!("`{name}` needs a range: `{name} in 0..1`")));
+    }
     let lower = input.parse()?;
     input.parse::<Token![..]>()?;
-    Ok(Clause::Parameter { name, lower, upper: input.parse()? })
+    Ok((name, lower, input.parse()?))
+}
+
+fn periodic(input: ParseStream) -> Result<Clause> {
+    let first = input.parse()?;
+    input.parse::<Token![=]>()?;
+    Ok(Clause::Periodic([first, input.parse()?]))
+}
+
+fn point(input: ParseStream) -> Result<Sides> {
+    let point: Expr = input.parse()?;
+    Ok(Sides::Point(if let Syntax::List(coordinates) = point.syntax { coordinates } else { vec![point] }))
 }
 
 impl Parse for Relation {

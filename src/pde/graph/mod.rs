@@ -202,9 +202,9 @@ impl Graph {
         self.leaves(exprs).into_iter().filter_map(unknown).collect()
     }
 
-    /// The highest derivative of an unknown in the expressions, if they depend on one.
+    /// The highest derivative in space of an unknown in the expressions, if they depend on one.
     pub fn order(&self, exprs: &[Expr<'_>]) -> Option<usize> {
-        self.unknowns(exprs).iter().map(|(_, axes)| axes.len()).max()
+        self.unknowns(exprs).iter().map(|(_, axes)| axes.iter().filter(|&&axis| axis < self.widths.len()).count()).max()
     }
 }
 

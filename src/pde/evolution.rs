@@ -1,0 +1,67 @@
+//! What time adds to a form. Time is the first parameter, and so the axis after those of space.
+
+use std::ops::RangeInclusive;
+
+use super::graph::{Expr, Term};
+use super::{Form, PdeError};
+
+/// A component (`order` 0) or its time derivative (`order` 1) at the start.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Initial<T = Term> {
+    pub component: usize,
+    pub order: usize,
+    pub value: T,
+}
+
+impl Form {
+    pub fn time(&self) -> Option<&RangeInclusive<f64>> {
+        self.parameters.first().filter(|_| self.has_time).map(|(_, range)| range)
+    }
+
+    /// The number of axes that an unknown can be differentiated along.
+    pub fn axes(&self) -> usize {
+        self.dimension + usize::from(self.has_time)
+    }
+
+    /// The highest time derivative of a component in the equations and conditions.
+    pub fn time_order(&self, component: usize) -> usize {
+        let mut exprs = self.weak_terms();
+        exprs.extend(self.conditions.iter().map(|condition| self.mismatch(condition.component, condition.law)));
+        let own = self.graph.unknowns(&exprs).into_iter().filter(|(other, _)| *other == component);
+        own.map(|(_, axes)| axes.iter().filter(|&&axis| axis == self.dimension).count()).max().unwrap_or(0)
+    }
+
+    /// What an initial condition leaves unmet.
+    pub fn initial_mismatch(&self, initial: &Initial) -> Expr<'_> {
+        self.graph.unknown(initial.component, &vec![self.dimension; initial.order]) - self.graph.expr(initial.value)
+    }
+
+    /// How an error refers to an initial condition.
+    pub fn describe_initial(&self, component: usize, order: usize) -> String {
+        let label = self.layout.label(component);
+        if order == 0 { format!("the initial `{label}`") } else { format!("the initial `dt({label})`") }
+    }
+
+    /// Each time derivative in the equations needs one initial condition of lower order.
+    pub(super) fn check_initial(&self) -> Result<(), PdeError> {
+        for component in 0..self.components() {
+            let highest = self.time_order(component);
+            if highest > 2 || (highest > 0 && (!self.has_time || self.is_inferred(component))) {
+                return Err(PdeError::malformed(
+                    "it has a time derivative beyond the second, of data, or without a time",
+                ));
+            }
+            for order in 0..2 {
+                let given = self.initial.iter().filter(|i| (i.component, i.order) == (component, order)).count();
+                if given != usize::from(order < highest) {
+                    return Err(PdeError::InitialCondition {
+                        what: self.describe_initial(component, order),
+                        given,
+                        highest,
+                    });
+                }
+            }
+        }
+        Ok(())
+    }
+}

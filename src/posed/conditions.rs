@@ -1,0 +1,139 @@
+//! The conditions of a statement, matched with the parts of a domain.
+
+use crate::domain::{Geometry, Samples};
+use crate::pde::graph::Term;
+use crate::pde::{Form, Law, PdeError, Sides};
+use crate::{Error, Result, Tag};
+
+/// A condition on one component, with the patches that it covers.
+#[derive(Clone)]
+pub(crate) struct Imposed {
+    pub component: usize,
+    pub law: Law,
+    /// Ascending, and never empty.
+    pub patches: Vec<u32>,
+    pub sides: Sides,
+}
+
+impl Imposed {
+    pub fn dirichlet_value(&self) -> Option<Term> {
+        if let Law::Dirichlet(value) = self.law { Some(value) } else { None }
+    }
+}
+
+/// A condition on one component at one point.
+#[derive(Clone)]
+pub(crate) struct Pin {
+    pub component: usize,
+    /// What it leaves unmet.
+    pub mismatch: Term,
+    /// The point, with its cell on a mesh.
+    pub site: Samples,
+    /// In one dimension: the end whose flux it sets free.
+    pub frees: Option<u32>,
+}
+
+impl Pin {
+    fn new(form: &Form, geometry: &Geometry, component: usize, law: Law, point: &[f64]) -> Result<Self> {
+        if point.len() != form.dimension {
+            let (name, found, dimension) = (format!("at {point:?}"), point.len(), form.dimension);
+            return Err(PdeError::WrongDimension { name, found, dimension }.into());
+        }
+        if !matches!(law, Law::Dirichlet(_) | Law::Constraint(_)) {
+            return Err(Error::unsupported(format!(
+                "there is no flux at the point {point:?}, only values and derivatives"
+            )));
+        }
+        let site = geometry.locate(point.to_vec())?;
+        Ok(Self { component, mismatch: form.mismatch(component, law).term(), site, frees: None })
+    }
+
+    pub fn describe(&self, form: &Form) -> String {
+        format!("the condition for `{}` at {:?}", form.layout.label(self.component), self.site.coordinates)
+    }
+}
+
+/// The conditions on sides and at points. `boundary` is without the periodic sides.
+pub(super) fn resolve(form: &Form, geometry: &Geometry, boundary: &[u32]) -> Result<(Vec<Imposed>, Vec<Pin>)> {
+    let (mut all, mut pins) = (Vec::new(), Vec::new());
+    for condition in &form.conditions {
+        let (component, law, mut patches) = (condition.component, condition.law, Vec::new());
+        match &condition.sides {
+            Sides::Boundary => patches = boundary.to_vec(),
+            Sides::Rest => {}
+            Sides::Point(point) => pins.push(Pin::new(form, geometry, component, law, point)?),
+            Sides::Groups(tags) => {
+                for tag in tags {
+                    let points = point_group(geometry, tag);
+                    if points.is_empty() {
+                        patches.extend(geometry.patches(tag)?);
+                    }
+                    for point in points {
+                        pins.push(Pin::new(form, geometry, component, law, &point)?);
+                    }
+                }
+            }
+        }
+        patches.sort_unstable();
+        patches.dedup();
+        all.push(Imposed { component, law, patches, sides: condition.sides.clone() });
+    }
+    for component in 0..form.components() {
+        let own: Vec<&Imposed> = all.iter().filter(|condition| condition.component == component).collect();
+        check_overlap(form, &own)?;
+        let mut rest = boundary.to_vec();
+        rest.retain(|patch| own.iter().all(|condition| condition.patches.binary_search(patch).is_err()));
+        if let Some(condition) = all.iter_mut().find(|c| c.component == component && c.sides == Sides::Rest) {
+            condition.patches = rest;
+            continue;
+        }
+        let is_second_order = form.graph.order(&[form.strong_residuals()[component]]) == Some(2);
+        if form.dimension == 1 && is_second_order {
+            for pin in pins.iter_mut().filter(|pin| pin.component == component) {
+                pin.frees = take_nearest(geometry, &mut rest, pin.site.coordinates[0])?;
+            }
+        }
+        if form.has_flux(component) {
+            all.push(Imposed { component, law: Law::Natural(Term::ZERO), patches: rest, sides: Sides::Rest });
+        } else if is_second_order && !rest.is_empty() {
+            return Err(PdeError::MissingCondition { unknown: form.layout.label(component) }.into());
+        }
+    }
+    all.retain(|condition| !condition.patches.is_empty());
+    Ok((all, pins))
+}
+
+/// The vertices of a group, if the tag names only points and those are not sides.
+fn point_group(geometry: &Geometry, tag: &Tag) -> Vec<Vec<f64>> {
+    let Some(mesh) = geometry.mesh().filter(|mesh| mesh.dimension() > 1 && geometry.patches(tag).is_err()) else {
+        return Vec::new();
+    };
+    let groups = mesh.find_groups(tag).unwrap_or_default().into_iter().filter(|group| group.dimension() == 0);
+    groups
+        .flat_map(|group| group.simplices())
+        .map(|v| mesh.vertex(v[0] as usize)[..mesh.dimension()].to_vec())
+        .collect()
+}
+
+fn check_overlap(form: &Form, conditions: &[&Imposed]) -> Result<(), PdeError> {
+    for (k, second) in conditions.iter().enumerate() {
+        let overlaps = |first: &&&Imposed| {
+            (first.sides == Sides::Rest && second.sides == Sides::Rest)
+                || second.patches.iter().any(|patch| first.patches.binary_search(patch).is_ok())
+        };
+        if let Some(first) = conditions[..k].iter().find(overlaps) {
+            let (unknown, first, second) =
+                (form.layout.label(second.component), first.sides.to_string(), second.sides.to_string());
+            return Err(PdeError::OverlappingConditions { unknown, first, second });
+        }
+    }
+    Ok(())
+}
+
+/// Removes the end of an interval that is nearest to `x`.
+fn take_nearest(geometry: &Geometry, ends: &mut Vec<u32>, x: f64) -> Result<Option<u32>> {
+    let distance =
+        |end: &u32| Ok((geometry.sample_patches(&[*end], &crate::Points::gauss(1), 0)?.coordinates[0] - x).abs());
+    let distances = ends.iter().map(distance).collect::<Result<Vec<f64>>>()?;
+    Ok((0..ends.len()).min_by(|&a, &b| distances[a].total_cmp(&distances[b])).map(|nearest| ends.remove(nearest)))
+}
