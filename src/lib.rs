@@ -57,8 +57,8 @@ pub use tag::Tag;
 /// What most programs need: `use residuum::prelude::*;`.
 pub mod prelude {
     pub use crate::{
-        Activation, Adam, Adaptivity, AnyMesh, Ball, Bfgs, Chart, Cuboid, DeepRitz, DgVariant, Dirichlet, Fem, Field,
-        Function, GaussNewton, Ivpinn, Lbfgs, Mesh, Network, Pinn, PinnDg, Points, Pose, Precision, Residual,
-        ResidualNorm, ResidualPart, Schedule, Solution, Vector, Vpinn, pde,
+        Activation, Adam, Adaptivity, AnyMesh, Ball, Bfgs, Chart, Cuboid, DeepRitz, DgVariant, Dirichlet, EnergyNorm,
+        Fem, Field, Function, GaussNewton, Goal, Ivpinn, Lbfgs, Mesh, Network, Pinn, PinnDg, Points, Pose, Precision,
+        Residual, ResidualNorm, ResidualPart, Schedule, Solution, Vector, Vpinn, pde,
     };
 }

@@ -1,10 +1,20 @@
 //! Estimates and bounds of the error of any field, from the statement alone.
 
+mod auxiliary;
+mod bounds;
+mod correction;
+mod goal;
 mod indicators;
 pub(crate) mod marking;
 mod residual;
 
+pub(crate) use auxiliary::admit;
+pub(crate) use bounds::{BUDGET, Gauge, of_galerkin_solution};
+pub(crate) use correction::corrected;
+
 pub(crate) mod exports {
+    pub use super::bounds::{EnergyError, EnergyEstimate, EnergyNorm};
+    pub use super::goal::{Goal, GoalEstimate};
     pub use super::indicators::Indicators;
     pub use super::residual::{LossTerm, Residual, ResidualEstimate, ResidualPart};
 }

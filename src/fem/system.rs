@@ -1,5 +1,6 @@
 //! Linear systems under Dirichlet conditions and zero means.
 
+use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -113,7 +114,7 @@ pub(crate) fn gram_matrix(
 /// A row for the mean would be dense and ruin the ordering. So one unknown of each floating component is pinned, and the
 /// equations that this drops decide a uniform source that makes the system solvable.
 pub(crate) struct System<'a> {
-    constraints: &'a Constraints,
+    constraints: Cow<'a, Constraints>,
     pub factor: Factor,
     /// For each floating component: the row of the pinned unknown, and the response to a uniform source.
     dropped: Vec<(Vec<(usize, f64)>, Vec<f64>)>,
@@ -126,7 +127,7 @@ impl<'a> System<'a> {
         constraints.floating.iter().for_each(|part| marked[part.span.start] = true);
         decouple(&mut matrix, &marked);
         let factor = solver.factor(matrix).map_err(|error| Error::of_factor(error, size))?;
-        let mut system = Self { constraints, factor, dropped: Vec::new() };
+        let mut system = Self { constraints: Cow::Borrowed(constraints), factor, dropped: Vec::new() };
         for (row, Floating { span, integrals }) in rows.into_iter().zip(&constraints.floating) {
             let mut response = vec![0.0; size];
             response[span.clone()].copy_from_slice(integrals);
@@ -134,6 +135,10 @@ impl<'a> System<'a> {
             system.dropped.push((row, response));
         }
         Ok(system)
+    }
+
+    pub fn into_owned(self) -> System<'static> {
+        System { constraints: Cow::Owned(self.constraints.into_owned()), factor: self.factor, dropped: self.dropped }
     }
 
     fn solve_pinned(&self, values: &mut [f64]) {

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 pub use norm::Norms;
 pub use public::Field;
-pub(crate) use source::{Fixed, Formula, Probe, Source};
+pub(crate) use source::{Fixed, Formula, Joined, Probe, Source};
 
 use crate::domain::{Geometry, Samples};
 use crate::pde::Layout;

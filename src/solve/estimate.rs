@@ -6,13 +6,13 @@ use super::Problem;
 use crate::field::AnyField;
 use crate::pde::Layout;
 use crate::posed::Posed;
-use crate::{Domain, Error, Field, Result};
+use crate::{Domain, EnergyEstimate, EnergyNorm, Error, Field, Goal, GoalEstimate, Result, WeakForm};
 
 /// A way to measure the error of a field as a solution of the statement `P` on a domain of type `G`. A reference to an
 /// estimator is one too. Other crates cannot implement it.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot estimate an error of `{P}` on a `{G}`",
-    note = "the argument of `estimate` is an estimator, and the statement needs a weak form"
+    note = "the estimators are `EnergyNorm`, `Goal` and `Residual`, which needs a `Mesh`; all need a weak form"
 )]
 pub trait Estimator<P, G> {
     /// What it gives for a field in `D` dimensions.
@@ -34,6 +34,22 @@ impl<P, G, E: Estimator<P, G>> Estimator<P, G> for &E {
 
     fn measure<const D: usize>(&self, candidate: Candidate<'_>) -> Result<Self::Output<D>> {
         (**self).measure(candidate)
+    }
+}
+
+impl<P: WeakForm, G> Estimator<P, G> for EnergyNorm {
+    type Output<const D: usize> = EnergyEstimate<D>;
+
+    fn measure<const D: usize>(&self, candidate: Candidate<'_>) -> Result<EnergyEstimate<D>> {
+        self.estimate(candidate.posed, candidate.field)
+    }
+}
+
+impl<P: WeakForm, G> Estimator<P, G> for Goal {
+    type Output<const D: usize> = GoalEstimate<D>;
+
+    fn measure<const D: usize>(&self, candidate: Candidate<'_>) -> Result<GoalEstimate<D>> {
+        self.estimate(candidate.posed, candidate.field)
     }
 }
 

@@ -1,5 +1,6 @@
 //! What users call: problems, methods, and solutions with their reports.
 
+mod accuracy;
 mod adapt;
 mod estimate;
 mod method;
@@ -7,6 +8,7 @@ mod monitor;
 mod problem;
 mod report;
 mod solution;
+mod tolerance;
 mod train;
 mod trained;
 

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::accuracy::Accuracy;
 use super::trained::Trained;
 use super::{Record, Report, Stop, Unfinished};
 use crate::field::AnyField;
@@ -61,6 +62,7 @@ pub(super) struct Monitor<'a> {
     bar: Option<ProgressBar>,
     /// The result of the last training, for the report.
     pub network: Option<Arc<Trained>>,
+    pub accuracy: Accuracy,
 }
 
 impl<'a> Monitor<'a> {
@@ -75,6 +77,7 @@ impl<'a> Monitor<'a> {
             planned: None,
             bar: None,
             network: None,
+            accuracy: Accuracy::default(),
         }
     }
 
@@ -134,6 +137,7 @@ impl<'a> Monitor<'a> {
             posed,
             field: field.clone(),
             network: self.network.take(),
+            accuracy: Arc::new(std::mem::take(&mut self.accuracy)),
         };
         match failure {
             Some(reason) => Err(Error::Unfinished(Box::new(Unfinished { reason, field, report }))),

@@ -4,6 +4,7 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::accuracy::Accuracy;
 use super::trained::Trained;
 use crate::field::AnyField;
 use crate::posed::Posed;
@@ -23,6 +24,10 @@ pub enum Stop {
     Interrupted,
     /// The loss became infinite or NaN, or fell without bound.
     Diverged,
+    /// The error is within the tolerance.
+    ToleranceMet,
+    /// The error is above the tolerance, and as small as the mesh allows.
+    MeshTooCoarse,
 }
 
 impl fmt::Display for Stop {
@@ -33,6 +38,8 @@ impl fmt::Display for Stop {
             Self::IterationLimit => "the iteration limit was reached",
             Self::Interrupted => "the callback asked to stop",
             Self::Diverged => "the iteration diverged",
+            Self::ToleranceMet => "the tolerance is met",
+            Self::MeshTooCoarse => "the mesh is too coarse for the tolerance",
         })
     }
 }
@@ -65,6 +72,7 @@ pub struct Report {
     pub(super) field: AnyField,
     /// The network behind the field, if there is one.
     pub(crate) network: Option<Arc<Trained>>,
+    pub(super) accuracy: Arc<Accuracy>,
 }
 
 impl Report {
@@ -137,6 +145,13 @@ impl fmt::Display for Report {
         write!(f, "  iterations: {runs}\n  stopped: {stop}")?;
         if let Some(loss) = self.loss {
             write!(f, "\n  loss: {loss:.3e}")?;
+        }
+        let is_estimated = self.posed.geometry.mesh().is_some() && crate::estimate::admit(&self.posed).is_ok();
+        if is_estimated || self.accuracy.known.get().is_some() {
+            match self.estimate() {
+                Ok(error) => write!(f, "\n  energy error: {error}")?,
+                Err(reason) => write!(f, "\n  energy error unknown: {reason}")?,
+            }
         }
         if self.posed.form.exact.is_some() && self.field.parameters.is_empty() {
             match self.comparison() {

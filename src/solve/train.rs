@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Stop;
 use super::monitor::{Monitor, Outcome};
+use super::tolerance::{Conclusion, Stopping, Tolerance};
 use super::trained::Trained;
 use crate::fem::{Constraints, Interpolant};
 use crate::field::{AnyField, Fixed, Source};
@@ -29,6 +30,7 @@ pub(super) struct Training {
     pub seed: u64,
     pub parameter_values: Option<usize>,
     pub is_quiet: bool,
+    pub tolerance: Option<Tolerance>,
     /// A network to train further, which the same method has trained on the same statement.
     pub start: Option<Arc<Trained>>,
 }
@@ -74,6 +76,23 @@ macro_rules! training_options {
             /// is 13 for one parameter, 7 for two and 4 for more.
             pub fn parameter_values(mut self, count: usize) -> Self {
                 self.training.parameter_values = Some(count);
+                self
+            }
+
+            /// Trains until the error in the [energy norm](crate::EnergyNorm) is at most this: by its upper bound where
+            /// the problem has one, and otherwise by an estimate with a margin. The tolerance is absolute.
+            ///
+            /// If the optimiser ends first, the error is [`Error::Unfinished`](crate::Error::Unfinished), which says
+            /// whether the mesh or the network is too small and has the best solution.
+            pub fn tolerance(mut self, limit: f64) -> Self {
+                self.training.tolerance = Some($crate::solve::tolerance::Tolerance { limit, goal: None });
+                self
+            }
+
+            /// In place of that, trains until the estimated error of a goal, with the uncertainty of the estimate
+            /// added, stays at most this.
+            pub fn goal_tolerance(mut self, goal: $crate::Goal, limit: f64) -> Self {
+                self.training.tolerance = Some($crate::solve::tolerance::Tolerance { limit, goal: Some(goal) });
                 self
             }
 
@@ -143,6 +162,7 @@ struct Run<'a, 'm> {
     best_loss: f64,
     best_score: f64,
     failure: Option<String>,
+    stopping: Option<Stopping>,
 }
 
 impl Training {
@@ -181,7 +201,12 @@ impl Training {
         }
         let interpretation = Interpretation { posed: posed.clone(), ansatz, model, nodal: plan.nodal };
         let is_energy = plan.is_energy;
+        let stopping = self.tolerance.as_ref().map(|tolerance| {
+            let degrees = interpretation.nodal.as_ref().map(|nodal| nodal.spaces.degrees());
+            Stopping::new(tolerance, posed, (degrees, is_energy), (&interpretation.field(&best)?, first_loss))
+        });
         let mut run = Run {
+            stopping: stopping.transpose()?,
             monitor,
             interpretation,
             loss,
@@ -199,6 +224,7 @@ impl Training {
                 stop = run.stage(stage)?;
             }
         }
+        let stop = run.conclude(stop);
         let field = run.interpretation.field(&run.best)?;
         let Interpretation { ansatz, model, .. } = run.interpretation.clone();
         run.monitor.network = Some(Arc::new(Trained { ansatz, model, weights: run.best.clone() }));
@@ -257,6 +283,11 @@ impl Run<'_, '_> {
             if self.monitor.record(stage.name(), loss, &|| self.interpretation.field(&weights)).is_break() {
                 return Ok(Stop::Interrupted);
             }
+            let field = |weights: &[f64]| self.interpretation.field(weights);
+            if let Some(stop) = self.stopping.as_mut().and_then(|rule| rule.after_step(stage, (&weights, loss), &field))
+            {
+                return Ok(stop);
+            }
             if !self.is_energy && loss <= SOLVED * self.first_loss {
                 return Ok(Stop::Converged);
             }
@@ -272,6 +303,23 @@ impl Run<'_, '_> {
             }
         }
         Ok(Stop::IterationLimit)
+    }
+
+    /// Holds the result against the tolerance, if there is one.
+    fn conclude(&mut self, stop: Stop) -> Stop {
+        let Some(stopping) = self.stopping.take() else { return stop };
+        let Conclusion { weights, loss, stop, energy, verdict } =
+            stopping.conclude(stop, (&self.best, self.best_loss), &|weights| self.interpretation.field(weights));
+        (self.best, self.best_loss) = (weights, loss);
+        self.monitor.accuracy.known = energy.map(Into::into).unwrap_or_default();
+        match verdict {
+            Err(reason) if !matches!(stop, Stop::Interrupted | Stop::Diverged) => self.failure = Some(reason),
+            Ok(note) | Err(note) => self.monitor.note(note),
+        }
+        if stop == Stop::ToleranceMet {
+            self.failure = None;
+        }
+        stop
     }
 
     fn fail(&mut self, reason: String) -> Stop {

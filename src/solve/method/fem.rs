@@ -150,6 +150,8 @@ impl Solver for Fem {
             Err(error) if steps == 0 || matches!(error, Error::Incompatible { .. }) => return Err(error),
             Err(error) => (Stop::Diverged, Some(error.to_string())),
         };
-        Ok(Outcome { field: field(&values)?, stop, unknowns: values.len(), loss: None, failure })
+        let outcome = Outcome { field: field(&values)?, stop, unknowns: values.len(), loss: None, failure };
+        monitor.accuracy.galerkin = (stop == Stop::Converged).then(|| Arc::new(Interpolant { spaces, values }));
+        Ok(outcome)
     }
 }

@@ -1,0 +1,146 @@
+//! The meshes that error equations are solved on.
+
+use std::array::from_fn;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use crate::domain::{Geometry, Samples, Triangulation};
+use crate::field::{AnyField, Probe};
+use crate::posed::{Imposed, Posed};
+use crate::{Error, Mesh, Result};
+
+/// The cells along an axis of the coarsest mesh that resolves a network, in one, two and three dimensions.
+const DIVISIONS: [usize; 3] = [16, 8, 4];
+
+/// A problem on a mesh of its domain.
+pub(super) struct Auxiliary {
+    pub posed: Arc<Posed>,
+    pub mesh: Arc<Triangulation>,
+    /// The mesh that indicators are given on. The children of each of its cells are consecutive in `mesh`.
+    pub base: Arc<Triangulation>,
+    /// The centre and radius of the true domain, if the mesh is only inscribed in it.
+    sphere: Option<(Vec<f64>, f64)>,
+}
+
+/// Refuses a problem that has no error equation, or no mesh to solve it on.
+pub(crate) fn admit(posed: &Posed) -> Result<()> {
+    posed.admit("an error estimate", &[])?;
+    let is_ball = matches!(posed.geometry, Geometry::Ball { .. }) && posed.dimension() > 1;
+    let reason = if let Some((name, _)) = posed.form.parameters.first() {
+        format!("one value of `{name}`; make it a coefficient")
+    } else if posed.form.require_weak_form().is_err() {
+        "a weak form, which this statement does not have".into()
+    } else if posed.dimension() > 3 {
+        format!("a mesh, and so at most three dimensions, but the domain has {}", posed.dimension())
+    } else if let Some(natural) = posed.conditions.iter().find(|c| is_ball && c.dirichlet_value().is_none()) {
+        format!("a mesh, which cannot follow {} of a ball; pose the problem on a mesh", posed.describe(natural))
+    } else {
+        return Ok(());
+    };
+    Err(Error::unsupported(format!("an error estimate needs {reason}")))
+}
+
+/// The degree of a field that is a polynomial on each cell of the problem's mesh or of a coarser one.
+pub(super) fn own_degree(posed: &Posed, field: &AnyField) -> Option<usize> {
+    posed.geometry.mesh().and(field.source.pieces()).map(|(_, degree)| degree)
+}
+
+impl Auxiliary {
+    /// The cells of the mesh that [`new`](Self::new) makes.
+    pub fn cell_count(posed: &Posed, parts: usize) -> usize {
+        let dimension = posed.dimension();
+        let of_shape = || DIVISIONS[dimension - 1].pow(dimension as u32) * (1..=dimension).product::<usize>();
+        let base = posed.geometry.mesh().map_or_else(of_shape, |mesh| mesh.cell_count());
+        base.saturating_mul(parts.saturating_pow(dimension as u32))
+    }
+
+    /// The parts to cut each edge into, for a mesh that is no coarser than the field.
+    pub fn first_parts(posed: &Posed, field: &AnyField) -> usize {
+        let smooth = || [16, 96, 160][posed.dimension() - 1];
+        let cells = field.source.pieces().map_or_else(smooth, |(mesh, _)| mesh.cell_count());
+        (0..).map(|level| 1 << level).find(|&parts| Self::cell_count(posed, parts) >= cells).unwrap_or(1)
+    }
+
+    /// The problem's mesh, or a coarse one of its shape, with each edge cut into `parts`.
+    pub fn new(posed: &Arc<Posed>, parts: usize) -> Result<Self> {
+        let divisions = DIVISIONS[posed.dimension() - 1];
+        let (base, parts, sphere) = match &posed.geometry {
+            Geometry::Mesh(mesh) => (mesh.clone(), parts, None),
+            Geometry::Ball { centre, radius } if centre.len() > 1 => {
+                (inscribed(centre, *radius, parts * divisions / 2)?, 1, Some((centre.clone(), *radius)))
+            }
+            shape => {
+                let (lower, upper) = shape.bounds();
+                (grid(&lower, &upper, divisions)?, parts, None)
+            }
+        };
+        let mesh = if parts == 1 { base.clone() } else { Arc::new(base.subdivide(parts)?.0) };
+        let posed = match posed.geometry.mesh() {
+            Some(own) if Arc::ptr_eq(own, &mesh) => posed.clone(),
+            _ => Arc::new(Posed::new(posed.form.clone(), Geometry::Mesh(mesh.clone()))?),
+        };
+        Ok(Self { posed, mesh, base, sphere })
+    }
+
+    /// Whether the mesh fills the domain.
+    pub fn is_exact(&self) -> bool {
+        self.sphere.is_none()
+    }
+
+    /// The cells of the mesh in each cell of the base.
+    pub fn children(&self) -> usize {
+        self.mesh.cell_count() / self.base.cell_count()
+    }
+
+    /// Sums values on the cells of the mesh over each cell of the base.
+    pub fn gather(&self, values: &[f64]) -> Vec<f64> {
+        values.chunks(self.children()).map(|children| children.iter().sum()).collect()
+    }
+
+    /// The Dirichlet data less the field, at points on the condition's facets. In a ball that is taken at the nearest
+    /// points of the sphere, so that the gap to the mesh perturbs the error and not the solution.
+    pub fn mismatch(&self, condition: &Imposed, field: &AnyField, mut samples: Samples) -> Result<Vec<f64>> {
+        if let Some((centre, radius)) = &self.sphere {
+            let points = samples.coordinates.chunks_mut(centre.len());
+            for (point, normal) in points.zip(samples.normals.chunks_mut(centre.len())) {
+                let offset = residuum_algebra::step(point, -1.0, centre);
+                let length = residuum_algebra::norm(&offset);
+                normal.iter_mut().zip(offset).for_each(|(normal, offset)| *normal = offset / length);
+                point.copy_from_slice(&residuum_algebra::step(centre, *radius, normal));
+            }
+        }
+        let jets = field.jets(Probe::on(&self.mesh, &samples), 0)?;
+        let program = self.posed.graph().compile(&[-self.posed.form.mismatch(condition.component, condition.law)]);
+        let table = self.posed.run(&program, &samples, Some(&jets));
+        Ok(table.finite(&samples, |_| self.posed.describe(condition))?.values)
+    }
+}
+
+fn grid(lower: &[f64], upper: &[f64], divisions: usize) -> Result<Arc<Triangulation>> {
+    Ok(match (lower, upper) {
+        (&[a], &[b]) => Mesh::interval(a, b, divisions)?.triangulation().clone(),
+        (&[a, b], &[c, d]) => Mesh::rectangle([a, b], [c, d], [divisions; 2])?.triangulation().clone(),
+        _ => Mesh::cuboid(from_fn(|i| lower[i]), from_fn(|i| upper[i]), [divisions; 3])?.triangulation().clone(),
+    })
+}
+
+/// A mesh of a ball whose outer vertices are on its sphere: a grid in each orthant, with its shells made round.
+fn inscribed(centre: &[f64], radius: f64, shells: usize) -> Result<Arc<Triangulation>> {
+    let dimension = centre.len();
+    let orthant = grid(&vec![0.0; dimension], &vec![shells as f64; dimension], shells)?;
+    let (mut numbers, mut vertices, mut cells) = (HashMap::new(), Vec::new(), Vec::new());
+    for signs in 0..1 << dimension {
+        for &vertex in (0..orthant.cell_count()).flat_map(|cell| orthant.cell(cell)) {
+            let sign = |axis: usize| if signs >> axis & 1 == 0 { 1 } else { -1 };
+            let key: [i64; 3] = from_fn(|axis| sign(axis) * orthant.vertex(vertex as usize)[axis].round() as i64);
+            cells.push(*numbers.entry(key).or_insert_with(|| {
+                let point = key.map(|entry| entry as f64 / shells as f64);
+                let length = residuum_algebra::norm(&point).max(f64::MIN_POSITIVE);
+                let scale = radius * (residuum_algebra::max_norm(&point) / length);
+                vertices.push(from_fn(|axis| centre.get(axis).unwrap_or(&0.0) + scale * point[axis]));
+                vertices.len() as u32 - 1
+            }));
+        }
+    }
+    Triangulation::new(dimension, vertices, cells).map(Arc::new)
+}

@@ -1,0 +1,145 @@
+//! The energy error as one auxiliary space sees it.
+//!
+//! The error is the sum of two orthogonal parts: one that is zero on the Dirichlet sides and answers to the residual, and
+//! one of least energy that has the mismatch there. Each is bounded from both sides.
+
+use std::sync::Arc;
+
+use residuum_algebra::{add_scaled, dot, max_norm, step};
+
+use super::EnergyError;
+use super::lifting::Lifting;
+use super::load::Load;
+use super::majorant::Majorant;
+use super::norm::energies;
+use super::operator::{Operator, Verdict, coefficients};
+use crate::domain::Triangulation;
+use crate::estimate::auxiliary::Auxiliary;
+use crate::estimate::correction::{ErrorEquation, Factored, stable_degrees};
+use crate::field::AnyField;
+use crate::posed::Posed;
+use crate::{Error, Result};
+
+/// The share of the upper bound that the measured error of the quadrature may reach.
+const LARGEST_DOUBT: f64 = 0.05;
+/// The relative error of a value of a field that is put down to rounding.
+const ROUNDING: f64 = 16.0 * f64::EPSILON;
+
+pub(super) const UNRESOLVED: &str = "the quadrature does not resolve the field or the data";
+
+pub(super) struct Level {
+    equation: ErrorEquation,
+    /// Of a linear problem, whose matrix is the same for every field.
+    factored: Option<Factored>,
+    majorant: Verdict<Majorant>,
+}
+
+pub(crate) struct Reading {
+    pub error: EnergyError,
+    pub mesh: Arc<Triangulation>,
+    /// They sum to the square of the error's value.
+    pub shares: Vec<f64>,
+    /// The measured error of the quadrature, if bounds were tried.
+    pub(super) doubt: f64,
+    /// Whether the error is so small that no richer space can say more.
+    pub(super) is_rounding: bool,
+}
+
+fn root_of_sum(shares: &[f64]) -> f64 {
+    shares.iter().sum::<f64>().sqrt()
+}
+
+impl Level {
+    /// Prepares bounds if they are `wanted` and the problem has them.
+    pub fn new(posed: &Arc<Posed>, field: &AnyField, [parts, degree]: [usize; 2], wanted: Verdict<()>) -> Result<Self> {
+        let equation = ErrorEquation::new(Auxiliary::new(posed, parts)?, &stable_degrees(posed, degree))?;
+        let factored = posed.form.is_linear().then(|| equation.factor(equation.matrix(field)?)).transpose()?;
+        let posed = &equation.auxiliary.posed;
+        let operator = match coefficients(posed).and_then(|terms| wanted.map(|()| terms)) {
+            Ok(_) if !equation.auxiliary.is_exact() => Err("a mesh does not fill a ball"),
+            // Another rule than that of the weak form, so that the two disagree where either is wrong.
+            Ok(terms) => Operator::new(posed, &terms, equation.order() - 2)?,
+            Err(reason) => Err(reason),
+        };
+        let majorant = match operator.map(|operator| Majorant::new(posed, operator, degree)) {
+            Ok(Err(Error::Singular { .. })) => Err("the problem is too ill-conditioned to balance a flux"),
+            Ok(majorant) => Ok(majorant?),
+            Err(reason) => Err(reason),
+        };
+        Ok(Self { equation, factored, majorant })
+    }
+
+    pub fn read(&self, field: &AnyField) -> Result<Reading> {
+        let Self { equation, .. } = self;
+        let own = self.factored.is_none().then(|| equation.factor(equation.matrix(field)?)).transpose()?;
+        let factored = own.as_ref().or(self.factored.as_ref()).expect("one of the two is there");
+        let (residual, extension) = (equation.residual(field)?, factored.extend(equation.mismatch(field)?));
+        let rounding = self.rounding(factored, field)?;
+        let bounds = match &self.majorant {
+            Ok(majorant) => match self.bound(majorant, factored, field, (&residual, &extension), rounding) {
+                Err(Error::NotFinite { .. }) => Err(("a derivative of the field or the data is not finite", 0.0)),
+                other => other?,
+            },
+            Err(reason) => Err((*reason, 0.0)),
+        };
+        let (error, mut shares, doubt) = match bounds {
+            Ok(bounds) => bounds,
+            Err((reason, doubt)) => {
+                let correction = equation.function(step(&factored.solve(&residual), 1.0, &extension));
+                let shares = energies(&equation.auxiliary.posed, &*correction, field, equation.order() - 4)?;
+                (EnergyError::Estimate { value: root_of_sum(&shares), reason }, shares, doubt)
+            }
+        };
+        let scale = (error.value() / root_of_sum(&shares)).powi(2);
+        shares.iter_mut().filter(|_| scale.is_finite()).for_each(|share| *share *= scale);
+        let (mesh, shares) = (equation.auxiliary.base.clone(), equation.auxiliary.gather(&shares));
+        Ok(Reading { error, mesh, shares, doubt, is_rounding: error.value() <= 20.0 * rounding })
+    }
+
+    /// How large the energy norm of an error can be that is only the rounding of the field's nodal values.
+    fn rounding(&self, factored: &Factored, field: &AnyField) -> Result<f64> {
+        let spaces = &self.equation.spaces;
+        let values = spaces.interpolate(&*field.source)?;
+        let squares = values.iter().enumerate().map(|(k, value)| factored.matrix.get(k, k).abs() * value * value);
+        Ok(ROUNDING * squares.filter(|square| square.is_finite()).sum::<f64>().sqrt())
+    }
+
+    /// The bounds with their shares and doubt, or why there are none, with the doubt.
+    #[expect(clippy::type_complexity, reason = "it is taken apart at once")]
+    fn bound(
+        &self,
+        majorant: &Majorant,
+        factored: &Factored,
+        field: &AnyField,
+        (residual, extension): (&[f64], &[f64]),
+        rounding: f64,
+    ) -> Result<std::result::Result<(EnergyError, Vec<f64>, f64), (&'static str, f64)>> {
+        let (Self { equation, .. }, operator) = (self, &majorant.operator);
+        let auxiliary = &equation.auxiliary;
+        let dual_norm = |vector: &[f64]| dot(vector, &factored.solve(vector)).max(0.0).sqrt();
+
+        let load = Load::residual(auxiliary, operator, field)?;
+        let (mut lower, mut shares) = (dual_norm(residual), majorant.flux(&load).shares);
+        // The two forms of the residual differ by the error of the quadrature, and by any kink inside a cell.
+        let mut doubt = dual_norm(&step(residual, -1.0, &load.tested(operator, equation.spaces.of(0))));
+
+        let mismatch = Load::mismatch(auxiliary, operator, field)?;
+        if max_norm(&mismatch.facets) > 0.0 || max_norm(extension) > 0.0 {
+            let nodal = equation.function(extension.to_vec());
+            let lifting = Lifting::new(&auxiliary.posed, field, &nodal);
+            let Some(unresolved) = lifting.unresolved(equation.order() / 2 + 1)? else {
+                return Ok(Err(("the Dirichlet data jump, so the solution has infinite energy", 0.0)));
+            };
+            let diffusion = operator.cells.iter().map(|cell| cell.least_diffusion).fold(0.0, f64::max);
+            doubt += diffusion.sqrt() * unresolved;
+            add_scaled(&mut shares, 1.0, &energies(&auxiliary.posed, &lifting, field, equation.order())?);
+            let flux = majorant.flux(&mismatch);
+            lower = lower.hypot(flux.work / root_of_sum(&flux.shares).max(f64::MIN_POSITIVE));
+        }
+        let (upper, margin) = (root_of_sum(&shares), 2.0 * doubt + rounding);
+        if !(upper + doubt).is_finite() || doubt > LARGEST_DOUBT * upper + rounding {
+            return Ok(Err((UNRESOLVED, doubt)));
+        }
+        Ok(Ok((EnergyError::Bounds { lower: (lower - margin).max(0.0), upper: upper + margin }, shares, doubt)))
+    }
+}

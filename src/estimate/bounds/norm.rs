@@ -1,0 +1,77 @@
+//! The energy norm of a problem, cell by cell.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::domain::{Rule, Samples};
+use crate::estimate::correction::at_field;
+use crate::field::{AnyField, Probe, Source};
+use crate::pde::Law;
+use crate::pde::graph::{Expr, Leaf};
+use crate::posed::Posed;
+use crate::scalar::Real;
+use crate::{Error, Result};
+
+const CELLS_PER_TASK: usize = 64;
+
+/// The change of each expression when the unknowns' derivatives of one order change, taken at the field.
+fn slopes<'g>(posed: &'g Posed, exprs: &[Expr<'g>], order: usize) -> Vec<Expr<'g>> {
+    posed.graph().directional(&at_field(posed, exprs), |leaf| match leaf {
+        Leaf::Unknown(component, axes) if axes.len() == order => {
+            posed.graph().unknown(component - posed.components(), axes)
+        }
+        _ => Expr::ZERO,
+    })
+}
+
+/// `∇e · ∂F/∂∇u ∇e + e ∂S/∂u e`, with what is negative in the first turned over and in the second left out.
+fn density(posed: &Posed) -> Result<Expr<'_>> {
+    let (graph, dimension) = (posed.graph(), posed.dimension());
+    let diffusion = slopes(posed, &posed.form.fluxes(), 1).into_iter().enumerate().map(|(place, slope)| {
+        let (component, axis) = (place / dimension, place % dimension);
+        let term = slope * graph.unknown(component, &[axis]);
+        (-graph.variation(&[slope], component, &[axis])[0]).select(-term, term)
+    });
+    let sources: Vec<_> = posed.form.balances.iter().map(|balance| graph.expr(balance.source)).collect();
+    let reaction = slopes(posed, &sources, 0).into_iter().enumerate().map(|(c, slope)| slope * graph.unknown(c, &[]));
+    let density = diffusion.sum::<Expr<'_>>().abs() + reaction.sum::<Expr<'_>>().max(Expr::ZERO);
+    if density.is_zero() {
+        return Err(Error::unsupported("an equation with neither diffusion nor reaction has no energy norm"));
+    }
+    Ok(density)
+}
+
+/// The squared energy norm of `error` in each cell. The coefficients of a nonlinear problem are those at the field.
+pub(super) fn energies(posed: &Arc<Posed>, error: &dyn Source, field: &AnyField, order: usize) -> Result<Vec<f64>> {
+    let (mesh, graph) = (posed.mesh()?, posed.graph());
+    let integrator = |density: Expr<'_>| {
+        let needs_field = graph.unknowns(&[density]).iter().any(|(component, _)| *component >= posed.components());
+        let program = graph.compile(&[density]);
+        move |samples: Samples, points: usize| -> Result<Vec<f64>> {
+            let mut jets = error.jets(Probe::on(mesh, &samples), 1)?;
+            if needs_field {
+                jets = jets.join(&field.jets(Probe::on(mesh, &samples), 1)?);
+            }
+            let table = posed.run(&program, &samples, Some(&jets)).finite(&samples, |_| "the error's energy".into())?;
+            let items = table.values.chunks(points).zip(samples.weights.chunks(points));
+            Ok(items.map(|(values, weights)| residuum_algebra::dot(values, weights)).collect())
+        }
+    };
+    let (rule, inside) = (Rule::simplex(mesh.dimension(), order)?, integrator(density(posed)?));
+    let batches = (0..mesh.cell_count()).into_par_iter().chunks(CELLS_PER_TASK);
+    let batches: Vec<_> = batches.map(|cells| inside(mesh.cell_points(cells, &rule), rule.weights.len())).collect();
+    let mut energies = batches.into_iter().collect::<Result<Vec<_>>>()?.concat();
+
+    let rule = Rule::simplex(mesh.dimension() - 1, order)?;
+    for condition in &posed.conditions {
+        let Law::Natural(flux) = condition.law else { continue };
+        let loss = -slopes(posed, &[graph.expr(flux)], 0)[0] * graph.unknown(condition.component, &[]);
+        if !loss.is_zero() {
+            let sides = condition.patches.iter().map(|&facet| mesh.facets()[facet as usize].inner);
+            let shares = integrator(loss.max(Expr::ZERO))(mesh.side_points(sides.clone(), &rule), rule.weights.len())?;
+            sides.zip(shares).for_each(|(side, share)| energies[side.cell as usize] += share);
+        }
+    }
+    Ok(energies)
+}

@@ -1,0 +1,155 @@
+//! Establishing that a problem is `-div(A∇u) + cu = f` with `A` symmetric and positive and `c` not negative.
+
+use std::array::from_fn;
+
+use rayon::prelude::*;
+use residuum_algebra::max_norm;
+
+use crate::Result;
+use crate::domain::simplex::{cross, dot};
+use crate::domain::{Rule, Samples};
+use crate::pde::Law;
+use crate::pde::graph::{Expr, Term};
+use crate::posed::{Imposed, Posed};
+
+/// A value, or why the error has no bounds.
+pub(super) type Verdict<T> = std::result::Result<T, &'static str>;
+
+const NOT_SYMMETRIC: &str = "the problem is not symmetric";
+const NOT_COERCIVE: &str = "a coefficient of the problem is not positive throughout";
+
+/// The coefficients of a problem at the quadrature points of its mesh.
+pub(super) struct Operator {
+    pub cell_rule: Rule,
+    pub facet_rule: Rule,
+    pub cells: Vec<CellCoefficients>,
+    /// The `h` of `F·n + hu = q` at the points of each facet; zero where there is no such condition.
+    pub transfer: Vec<f64>,
+    pub is_dirichlet: Vec<bool>,
+}
+
+pub(super) struct CellCoefficients {
+    /// `A⁻¹` and `c` at each point.
+    pub resistance: Vec<[[f64; 3]; 3]>,
+    pub reaction: Vec<f64>,
+    /// The least eigenvalue of `A` and the least `c`, over the points and the corners.
+    pub least_diffusion: f64,
+    pub least_reaction: f64,
+}
+
+/// The entries of `A` and then `c`, if the statement has the right form.
+pub(super) fn coefficients(posed: &Posed) -> Verdict<Vec<Term>> {
+    let (graph, form) = (posed.graph(), &posed.form);
+    if !form.is_linear() {
+        return Err("the problem is not linear");
+    }
+    if form.components() > 1 {
+        return Err("the problem is a system");
+    }
+    let (flux, source) = (form.fluxes(), graph.expr(form.balances[0].source));
+    let naturals = posed.conditions.iter().filter_map(natural_flux).map(|term| graph.expr(term));
+    let has_drift = graph.variation(&flux, 0, &[]).iter().any(|slope| !slope.is_zero());
+    if has_drift || graph.order(&naturals.chain([source]).collect::<Vec<_>>()) > Some(0) {
+        return Err(NOT_SYMMETRIC);
+    }
+    let columns = (0..form.dimension).flat_map(|axis| graph.variation(&flux, 0, &[axis]));
+    let exprs: Vec<_> = columns.chain(graph.variation(&[source], 0, &[])).collect();
+    let exprs = graph.substitute(&exprs, |leaf| leaf.is_unknown().then_some(Expr::ZERO));
+    Ok(exprs.into_iter().map(Expr::term).collect())
+}
+
+pub(super) fn natural_flux(condition: &Imposed) -> Option<Term> {
+    if let Law::Natural(flux) = condition.law { Some(flux) } else { None }
+}
+
+/// The points of a rule on the inner side of each of a condition's facets.
+pub(super) fn points_of(posed: &Posed, condition: &Imposed, rule: &Rule) -> Result<Samples> {
+    let mesh = posed.mesh()?;
+    Ok(mesh.side_points(condition.patches.iter().map(|&facet| mesh.facets()[facet as usize].inner), rule))
+}
+
+/// Adds values at the points of a condition's facets to those at the points of all facets.
+pub(super) fn add_on_facets(all: &mut [f64], condition: &Imposed, values: &[f64]) {
+    let points = values.len() / condition.patches.len();
+    for (&facet, values) in condition.patches.iter().zip(values.chunks(points)) {
+        residuum_algebra::add_scaled(&mut all[facet as usize * points..][..points], 1.0, values);
+    }
+}
+
+impl Operator {
+    /// Samples the [`coefficients`], with rules that are exact to this order.
+    pub fn new(posed: &Posed, coefficients: &[Term], order: usize) -> Result<Verdict<Self>> {
+        let (mesh, graph, dimension) = (posed.mesh()?, posed.graph(), posed.dimension());
+        let (cell_rule, facet_rule) = (Rule::simplex(dimension, order)?, Rule::simplex(dimension - 1, order)?);
+        let mut with_corners = cell_rule.clone();
+        with_corners.points.extend((0..=dimension).map(|corner| from_fn(|k| f64::from(k == corner))));
+        with_corners.weights.resize(with_corners.points.len(), 0.0);
+        let program = graph.compile(&graph.exprs(coefficients));
+        let sample = |cell| {
+            let table = posed.run(&program, &mesh.cell_points([cell], &with_corners), None);
+            CellCoefficients::new(dimension, &table.values, cell_rule.weights.len())
+        };
+        let cells: Vec<_> = (0..mesh.cell_count()).into_par_iter().map(sample).collect();
+
+        let mut transfer = vec![0.0; mesh.facets().len() * facet_rule.weights.len()];
+        let mut is_dirichlet = vec![false; mesh.facets().len()];
+        for condition in &posed.conditions {
+            let Some(flux) = natural_flux(condition) else {
+                condition.patches.iter().for_each(|&facet| is_dirichlet[facet as usize] = true);
+                continue;
+            };
+            let slope = graph.variation(&[-graph.expr(flux)], 0, &[]);
+            let slope = graph.substitute(&slope, |leaf| leaf.is_unknown().then_some(Expr::ZERO));
+            let table = posed.evaluate(&slope, &points_of(posed, condition, &facet_rule)?);
+            add_on_facets(&mut transfer, condition, &table.values);
+        }
+        if !transfer.iter().all(|h| (0.0..f64::INFINITY).contains(h)) {
+            return Ok(Err(NOT_COERCIVE));
+        }
+        let cells = cells.into_iter().collect::<Verdict<_>>();
+        Ok(cells.map(|cells| Self { cell_rule, facet_rule, cells, transfer, is_dirichlet }))
+    }
+
+    pub fn transfer_on(&self, facet: usize) -> &[f64] {
+        let points = self.facet_rule.weights.len();
+        &self.transfer[facet * points..][..points]
+    }
+}
+
+impl CellCoefficients {
+    fn new(dimension: usize, values: &[f64], points: usize) -> Verdict<Self> {
+        let (mut resistance, mut reaction) = (Vec::new(), Vec::new());
+        let (mut least_diffusion, mut least_reaction) = (f64::INFINITY, f64::INFINITY);
+        for point in values.chunks(dimension * dimension + 1) {
+            let (entries, c) = (&point[..dimension * dimension], point[dimension * dimension]);
+            let size = max_norm(entries);
+            if !(size.is_normal() && (0.0..f64::INFINITY).contains(&c)) {
+                return Err(NOT_COERCIVE);
+            }
+            let entry = |i: usize, j: usize| match i.max(j) < dimension {
+                true => entries[i * dimension + j] / size,
+                false => f64::from(i == j),
+            };
+            let a: [[f64; 3]; 3] = from_fn(|i| from_fn(|j| entry(i, j)));
+            if [(0, 1), (0, 2), (1, 2)].into_iter().any(|(i, j)| (a[i][j] - a[j][i]).abs() > 1e-13) {
+                return Err(NOT_SYMMETRIC);
+            }
+            let cofactors = [cross(a[1], a[2]), cross(a[2], a[0]), cross(a[0], a[1])];
+            let determinant = dot(a[0], cofactors[0]);
+            // Sylvester's criterion.
+            if [a[0][0], cofactors[2][2], determinant].iter().any(|minor| *minor <= 0.0) {
+                return Err(NOT_COERCIVE);
+            }
+            let inverse = cofactors.map(|row| row.map(|entry| entry / (determinant * size)));
+            // No eigenvalue of the inverse exceeds its largest absolute row sum.
+            let sums = inverse[..dimension].iter().map(|row| row.iter().map(|entry| entry.abs()).sum::<f64>());
+            least_diffusion = least_diffusion.min(sums.fold(0.0, f64::max).recip());
+            least_reaction = least_reaction.min(c);
+            resistance.push(inverse);
+            reaction.push(c);
+        }
+        resistance.truncate(points);
+        reaction.truncate(points);
+        Ok(Self { resistance, reaction, least_diffusion, least_reaction })
+    }
+}
