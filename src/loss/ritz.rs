@@ -14,8 +14,9 @@ use crate::pde::graph::{Expr, Leaf, Term};
 use crate::posed::Imposed;
 use crate::{Error, Points, Result};
 
-/// The default `λ`, in units of diffusivity over length. The boundary values are off by about its inverse.
-const PENALTY: f64 = 1e5;
+/// The default `λ`, in units of diffusivity over length. The boundary values are off by about its inverse, and a
+/// larger one slows training.
+const PENALTY: f64 = 1e3;
 
 pub(crate) fn ritz(setting: &Setting, points: Points, resample: bool) -> Result<Parts> {
     let posed = &setting.posed;

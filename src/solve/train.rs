@@ -157,7 +157,7 @@ struct Run<'a, 'm> {
     check: Option<Loss>,
     is_energy: bool,
     first_loss: f64,
-    /// The best weights so far, with their loss and their score, which is the check's value if there is one.
+    /// The best weights so far, with their loss and their score, which comes from the check if there is one.
     best: Vec<f64>,
     best_loss: f64,
     best_score: f64,
@@ -195,7 +195,7 @@ impl Training {
         let best = self.start.as_ref().map_or_else(|| model.initial_weights(self.seed), |start| start.weights.clone());
         loss.check_finite(&best)?;
         let first_loss = loss.value(&best);
-        let best_score = check.as_mut().map_or(first_loss, |check| check.value(&best));
+        let best_score = check.as_mut().map_or(first_loss, |check| cautious(check.value(&best), first_loss));
         if !self.is_quiet {
             monitor.show_progress(self.optimizer.0.iter().map(Stage::iterations).fold(0, usize::saturating_add));
         }
@@ -250,6 +250,12 @@ impl Training {
     }
 }
 
+/// The check's value, plus its distance from the loss as a margin for its own error. A network that has learnt to bend
+/// between its points gains at other points too, but not as much.
+fn cautious(check: f64, loss: f64) -> f64 {
+    check + (check - loss).abs()
+}
+
 impl Run<'_, '_> {
     /// Runs one optimiser from the best weights so far.
     fn stage(&mut self, stage: &Stage) -> Result<Stop> {
@@ -274,7 +280,8 @@ impl Run<'_, '_> {
             }
             let is_due =
                 stage.patience().is_some() || iteration % STEPS_PER_CHECK == 0 || iteration == stage.iterations();
-            let score = self.check.as_mut().map_or(Some(loss), |check| is_due.then(|| check.value(&weights)));
+            let score =
+                self.check.as_mut().map_or(Some(loss), |check| is_due.then(|| cautious(check.value(&weights), loss)));
             // Losses on different random points do not tell which weights are better.
             if let Some(score) = score.filter(|score| *score < self.best_score || self.loss.is_random()) {
                 (self.best_loss, self.best_score) = (loss, score);
