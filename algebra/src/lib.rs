@@ -7,13 +7,14 @@ mod dense;
 mod factor;
 mod gram;
 mod recycle;
+mod single;
 mod sparse;
-pub mod tile;
 mod whiten;
 
 pub use dense::{Cholesky, Matrix};
 pub use factor::{Factor, FactorError, Solver};
 pub use recycle::Recycling;
+pub use single::single_product;
 pub use sparse::{Pattern, Sparse};
 pub use whiten::Whitener;
 

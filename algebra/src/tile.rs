@@ -1,1 +1,0 @@
-//! Sequential products of small matrices.
