@@ -9,7 +9,8 @@ use crate::field::{AnyField, Probe};
 use crate::posed::{Imposed, Posed};
 use crate::{Error, Mesh, Result};
 
-/// The cells along an axis of the coarsest mesh that resolves a network, in one, two and three dimensions.
+/// In one, two and three dimensions: the cells of the coarsest auxiliary mesh, and those along an axis of a shape's.
+const FEWEST_CELLS: [usize; 3] = [16, 64, 160];
 const DIVISIONS: [usize; 3] = [16, 8, 4];
 
 /// A problem on a mesh of its domain.
@@ -40,9 +41,9 @@ pub(crate) fn admit(posed: &Posed) -> Result<()> {
     Err(Error::unsupported(format!("an error estimate needs {reason}")))
 }
 
-/// The degree of a field that is a polynomial on each cell of the problem's mesh or of a coarser one.
-pub(super) fn own_degree(posed: &Posed, field: &AnyField) -> Option<usize> {
-    posed.geometry.mesh().and(field.source.pieces()).map(|(_, degree)| degree)
+/// The degree of a field of finite elements.
+pub(super) fn own_degree(field: &AnyField) -> Option<usize> {
+    field.source.pieces().map(|(_, degree)| degree)
 }
 
 impl Auxiliary {
@@ -54,10 +55,10 @@ impl Auxiliary {
         base.saturating_mul(parts.saturating_pow(dimension as u32))
     }
 
-    /// The parts to cut each edge into, for a mesh that is no coarser than the field.
+    /// The parts to cut each edge into, for a mesh that is no coarser than the field's, nor very coarse.
     pub fn first_parts(posed: &Posed, field: &AnyField) -> usize {
-        let smooth = || [16, 96, 160][posed.dimension() - 1];
-        let cells = field.source.pieces().map_or_else(smooth, |(mesh, _)| mesh.cell_count());
+        let own = field.source.pieces().map_or(0, |(mesh, _)| mesh.cell_count());
+        let cells = own.max(FEWEST_CELLS[posed.dimension() - 1]);
         (0..).map(|level| 1 << level).find(|&parts| Self::cell_count(posed, parts) >= cells).unwrap_or(1)
     }
 

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use super::Report;
 use crate::estimate::{BUDGET, Gauge, admit, of_galerkin_solution};
 use crate::fem::Interpolant;
-use crate::{EnergyError, Result};
+use crate::{EnergyError, Error, Result};
 
 /// The share of a training's work that the richest space of its estimate may cost. The poorer ones add to that.
 const SHARE: f64 = 0.1;
@@ -27,6 +27,7 @@ impl Report {
     ///
     /// # Errors
     /// If the statement has no weak form or is not a plain equation, or the domain has more than three dimensions.
+    /// Also for a large finite element solve that has not converged or has no diffusion, which has no cheap estimate.
     pub fn estimate(&self) -> Result<EnergyError> {
         if let Some(known) = self.accuracy.known.get() {
             return Ok(*known);
@@ -37,7 +38,13 @@ impl Report {
             Some(error) => error,
             None => {
                 let budget = (SHARE * self.training_work()).min(BUDGET);
-                Gauge::new(&self.posed, &self.field, budget, 2.0 * budget)?.read(&self.field, 2.0, &|_| false)?.error
+                let mut gauge = Gauge::new(&self.posed, &self.field, budget, 2.0 * budget)?;
+                if self.network.is_none() && gauge.least_work() > BUDGET / 10.0 {
+                    return Err(Error::unsupported(
+                        "it would cost more than the solve did; ask `Problem::estimate` for it",
+                    ));
+                }
+                gauge.read(&self.field, 2.0, &|_| false)?.error
             }
         };
         Ok(*self.accuracy.known.get_or_init(|| error))

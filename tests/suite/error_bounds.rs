@@ -194,6 +194,34 @@ fn a_jump_between_materials_is_enclosed() -> Result<()> {
 }
 
 #[test]
+fn a_jump_of_a_coefficient_inside_a_cell_widens_the_bounds() -> Result<()> {
+    pde! {
+        struct Layers { place: f64 }
+        unknown u;
+        -div(if x < place { 1 } else { 100 } * grad(u)) = 0;
+        on "left": u = 0;
+        on "right": flux(u) = 1;
+    }
+    let line = Cuboid::<1>::unit();
+    for place in [0.3, 0.41, 0.5, 0.707] {
+        assert_encloses(
+            &Layers { place }.on(&line)?,
+            &Field::scalar(&line, |_| 0.0),
+            (place + (1.0 - place) / 100.0).sqrt(),
+        )?;
+    }
+    Ok(())
+}
+
+#[test]
+fn rounding_on_a_slanted_side_is_not_taken_for_a_jump() -> Result<()> {
+    let problem = Torsion.on(&Mesh::polygon(&[[0.1, 0.0], [1.3, 0.2], [0.4, 0.9]], &[], 0.3)?)?;
+    let method = Pinn::default().network(Network::mlp([6])).dirichlet(Dirichlet::Exact).optimizer(Adam::new(1));
+    assert!(problem.estimate(&*problem.solve(method)?, EnergyNorm::default())?.error.bounds().is_some());
+    Ok(())
+}
+
+#[test]
 fn the_level_of_a_floating_unknown_does_not_count() -> Result<()> {
     pde! {
         struct Insulated;

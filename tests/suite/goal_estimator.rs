@@ -135,6 +135,14 @@ fn boxes_and_balls_need_no_mesh() -> Result<()> {
 }
 
 #[test]
+fn the_adjoint_on_a_box_is_richer_than_a_field_from_a_mesh() -> Result<()> {
+    let elements = Torsion.on(&Mesh::<2>::unit_cube(8)?)?.solve(Fem::degree(4))?;
+    let estimate = Torsion.on(&Cuboid::<2>::unit())?.estimate(&elements, Goal::integral())?;
+    assert_effective(&estimate, 0.035_144_253_738_8, 0.1);
+    Ok(())
+}
+
+#[test]
 fn a_linear_adjoint_is_solved_once_and_only_for_its_own_problem() -> Result<()> {
     pde! {
         struct Counted { k: Function }

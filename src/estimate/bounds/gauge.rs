@@ -40,7 +40,7 @@ impl Gauge {
         admit(posed)?;
         let (mut parts, [smooth, highest]) =
             (Auxiliary::first_parts(posed, field), [[6, 8], [4, 6], [3, 4]][posed.dimension() - 1]);
-        let degree = match own_degree(posed, field) {
+        let degree = match own_degree(field) {
             Some(MAX_DEGREE) => {
                 parts *= 2;
                 MAX_DEGREE
@@ -59,13 +59,22 @@ impl Gauge {
         Ok(Self { posed: posed.clone(), ladder, levels: Vec::new(), affords_bounds })
     }
 
+    /// The work of the first space, which is tried whatever the budget.
+    pub fn least_work(&self) -> f64 {
+        work(&self.posed, self.ladder[0])
+    }
+
     /// Enriches until bounds are within `factor` of each other, estimates agree, or a reading `settles` the question.
     pub fn read(&mut self, field: &AnyField, factor: f64, settles: &dyn Fn(EnergyError) -> bool) -> Result<Reading> {
         let mut last: Option<Reading> = None;
         for (place, &rung) in self.ladder.iter().enumerate() {
             if place == self.levels.len() {
                 let wanted = self.affords_bounds.then_some(()).ok_or("bounds would take too long on this mesh");
-                self.levels.push(Level::new(&self.posed, field, rung, wanted)?);
+                match Level::new(&self.posed, field, rung, wanted) {
+                    Ok(level) => self.levels.push(level),
+                    // What a poorer space has shown still stands.
+                    Err(error) => return last.ok_or(error),
+                }
             }
             let reading = self.levels[place].read(field)?;
             let agrees = last.as_ref().is_some_and(|last| {

@@ -45,6 +45,19 @@ pub(crate) struct Reading {
     pub(super) is_rounding: bool,
 }
 
+/// The field as the space sees it.
+struct Seen {
+    residual: Vec<f64>,
+    /// The function of least energy with the mismatch at the Dirichlet nodes.
+    extension: Vec<f64>,
+    /// The largest nodal value, and the energy norm that rounding the nodal values can come to.
+    size: f64,
+    rounding: f64,
+}
+
+/// Bounds with each cell's share of the upper one, or why there are none; and the measured error of the quadrature.
+type Attempt = (Verdict<(EnergyError, Vec<f64>)>, f64);
+
 fn root_of_sum(shares: &[f64]) -> f64 {
     shares.iter().sum::<f64>().sqrt()
 }
@@ -73,47 +86,39 @@ impl Level {
         let Self { equation, .. } = self;
         let own = self.factored.is_none().then(|| equation.factor(equation.matrix(field)?)).transpose()?;
         let factored = own.as_ref().or(self.factored.as_ref()).expect("one of the two is there");
-        let (residual, extension) = (equation.residual(field)?, factored.extend(equation.mismatch(field)?));
-        let rounding = self.rounding(factored, field)?;
-        let bounds = match &self.majorant {
-            Ok(majorant) => match self.bound(majorant, factored, field, (&residual, &extension), rounding) {
-                Err(Error::NotFinite { .. }) => Err(("a derivative of the field or the data is not finite", 0.0)),
+        let seen = self.see(factored, field)?;
+        let (bounds, doubt) = match &self.majorant {
+            Ok(majorant) => match self.bound(majorant, factored, field, &seen) {
+                Err(Error::NotFinite { .. }) => (Err("a derivative of the field or the data is not finite"), 0.0),
                 other => other?,
             },
-            Err(reason) => Err((*reason, 0.0)),
+            Err(reason) => (Err(*reason), 0.0),
         };
-        let (error, mut shares, doubt) = match bounds {
+        let (error, mut shares) = match bounds {
             Ok(bounds) => bounds,
-            Err((reason, doubt)) => {
-                let correction = equation.function(step(&factored.solve(&residual), 1.0, &extension));
+            Err(reason) => {
+                let correction = equation.function(step(&factored.solve(&seen.residual), 1.0, &seen.extension));
                 let shares = energies(&equation.auxiliary.posed, &*correction, field, equation.order() - 4)?;
-                (EnergyError::Estimate { value: root_of_sum(&shares), reason }, shares, doubt)
+                (EnergyError::Estimate { value: root_of_sum(&shares), reason }, shares)
             }
         };
         let scale = (error.value() / root_of_sum(&shares)).powi(2);
         shares.iter_mut().filter(|_| scale.is_finite()).for_each(|share| *share *= scale);
         let (mesh, shares) = (equation.auxiliary.base.clone(), equation.auxiliary.gather(&shares));
-        Ok(Reading { error, mesh, shares, doubt, is_rounding: error.value() <= 20.0 * rounding })
+        Ok(Reading { error, mesh, shares, doubt, is_rounding: error.value() <= 20.0 * seen.rounding })
     }
 
-    /// How large the energy norm of an error can be that is only the rounding of the field's nodal values.
-    fn rounding(&self, factored: &Factored, field: &AnyField) -> Result<f64> {
-        let spaces = &self.equation.spaces;
-        let values = spaces.interpolate(&*field.source)?;
+    fn see(&self, factored: &Factored, field: &AnyField) -> Result<Seen> {
+        let (residual, mismatch) = (self.equation.residual(field)?, self.equation.mismatch(field)?);
+        let mut values = self.equation.spaces.interpolate(&*field.source)?;
+        values.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = 0.0);
         let squares = values.iter().enumerate().map(|(k, value)| factored.matrix.get(k, k).abs() * value * value);
-        Ok(ROUNDING * squares.filter(|square| square.is_finite()).sum::<f64>().sqrt())
+        let rounding = ROUNDING * squares.sum::<f64>().sqrt();
+        Ok(Seen { residual, extension: factored.extend(mismatch), size: max_norm(&values), rounding })
     }
 
-    /// The bounds with their shares and doubt, or why there are none, with the doubt.
-    #[expect(clippy::type_complexity, reason = "it is taken apart at once")]
-    fn bound(
-        &self,
-        majorant: &Majorant,
-        factored: &Factored,
-        field: &AnyField,
-        (residual, extension): (&[f64], &[f64]),
-        rounding: f64,
-    ) -> Result<std::result::Result<(EnergyError, Vec<f64>, f64), (&'static str, f64)>> {
+    fn bound(&self, majorant: &Majorant, factored: &Factored, field: &AnyField, seen: &Seen) -> Result<Attempt> {
+        let Seen { residual, extension, size, rounding } = seen;
         let (Self { equation, .. }, operator) = (self, &majorant.operator);
         let auxiliary = &equation.auxiliary;
         let dual_norm = |vector: &[f64]| dot(vector, &factored.solve(vector)).max(0.0).sqrt();
@@ -125,10 +130,10 @@ impl Level {
 
         let mismatch = Load::mismatch(auxiliary, operator, field)?;
         if max_norm(&mismatch.facets) > 0.0 || max_norm(extension) > 0.0 {
-            let nodal = equation.function(extension.to_vec());
+            let nodal = equation.function(extension.clone());
             let lifting = Lifting::new(&auxiliary.posed, field, &nodal);
-            let Some(unresolved) = lifting.unresolved(equation.order() / 2 + 1)? else {
-                return Ok(Err(("the Dirichlet data jump, so the solution has infinite energy", 0.0)));
+            let Some(unresolved) = lifting.unresolved(equation.order() / 2 + 1, *size)? else {
+                return Ok((Err("the Dirichlet data jump, so the solution has infinite energy"), 0.0));
             };
             let diffusion = operator.cells.iter().map(|cell| cell.least_diffusion).fold(0.0, f64::max);
             doubt += diffusion.sqrt() * unresolved;
@@ -136,10 +141,13 @@ impl Level {
             let flux = majorant.flux(&mismatch);
             lower = lower.hypot(flux.work / root_of_sum(&flux.shares).max(f64::MIN_POSITIVE));
         }
-        let (upper, margin) = (root_of_sum(&shares), 2.0 * doubt + rounding);
+        let upper = root_of_sum(&shares);
+        let blurred = operator.cells.iter().zip(&shares).map(|(cell, share)| cell.roughness * share);
+        doubt += blurred.sum::<f64>() / upper.max(f64::MIN_POSITIVE);
+        let margin = 2.0 * doubt + rounding;
         if !(upper + doubt).is_finite() || doubt > LARGEST_DOUBT * upper + rounding {
-            return Ok(Err((UNRESOLVED, doubt)));
+            return Ok((Err(UNRESOLVED), doubt));
         }
-        Ok(Ok((EnergyError::Bounds { lower: (lower - margin).max(0.0), upper: upper + margin }, shares, doubt)))
+        Ok((Ok((EnergyError::Bounds { lower: (lower - margin).max(0.0), upper: upper + margin }, shares)), doubt))
     }
 }

@@ -17,8 +17,8 @@ use crate::field::{AnyField, Probe, Source};
 use crate::pde::graph::Program;
 use crate::posed::{Jets, Posed};
 
-/// A gap at a vertex, as a share of the largest data, that is not rounding.
-const JUMP: f64 = 1e-9;
+/// A gap at a node, as a share of the largest value of the data and the field, that is not rounding.
+const JUMP: f64 = 1e-10;
 
 /// A Dirichlet facet, and the place of its condition's program.
 #[derive(Clone, Copy)]
@@ -86,9 +86,10 @@ impl<'a> Lifting<'a> {
 
     /// `None` if the data jump where two facets meet, so that no function of finite energy has them. Otherwise about the
     /// H¹ seminorm of what quadrature misses of the gap: along an edge its slope has to sum to zero.
-    pub fn unresolved(&self, points: usize) -> Result<Option<f64>> {
+    /// `size` is the largest value of the field.
+    pub fn unresolved(&self, points: usize, size: f64) -> Result<Option<f64>> {
         let (dimension, line) = (self.mesh.dimension(), gauss_legendre(points));
-        let (mut largest, mut jump, mut square) = (0.0_f64, 0.0_f64, 0.0);
+        let (mut largest, mut jump, mut square) = (size, 0.0_f64, 0.0);
         for &owner in &self.facets {
             let (nodes, side) = (&self.nodal.spaces.of(0).element, owner.side);
             let nodes = nodes.facet_nodes(side.local as usize).map(|node| nodes.barycentric(node));
@@ -108,8 +109,7 @@ impl<'a> Lifting<'a> {
                 square += rise * rise * residuum_algebra::norm(&edge).powi(dimension as i32 - 2);
             }
         }
-        let size = largest + residuum_algebra::max_norm(&self.nodal.values);
-        Ok((jump <= JUMP * size).then_some(square.sqrt()))
+        Ok((jump <= JUMP * largest).then_some(square.sqrt()))
     }
 
     /// The Dirichlet edges and triangles of a cell, each with how many times it carries its gap into the cell.

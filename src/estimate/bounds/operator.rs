@@ -35,6 +35,8 @@ pub(super) struct CellCoefficients {
     /// The least eigenvalue of `A` and the least `c`, over the points and the corners.
     pub least_diffusion: f64,
     pub least_reaction: f64,
+    /// The relative difference between two rules in the means of the coefficients, which is large where one jumps.
+    pub roughness: f64,
 }
 
 /// The entries of `A` and then `c`, if the statement has the right form.
@@ -85,9 +87,14 @@ impl Operator {
         with_corners.points.extend((0..=dimension).map(|corner| from_fn(|k| f64::from(k == corner))));
         with_corners.weights.resize(with_corners.points.len(), 0.0);
         let program = graph.compile(&graph.exprs(coefficients));
+        let coarse_rule = Rule::simplex(dimension, 4)?;
         let sample = |cell| {
-            let table = posed.run(&program, &mesh.cell_points([cell], &with_corners), None);
-            CellCoefficients::new(dimension, &table.values, cell_rule.weights.len())
+            let at = |rule| posed.run(&program, &mesh.cell_points([cell], rule), None).values;
+            let fine = CellCoefficients::new(dimension, &at(&with_corners), cell_rule.weights.len())?;
+            let coarse = CellCoefficients::new(dimension, &at(&coarse_rule), coarse_rule.weights.len())?;
+            let means = fine.means(dimension, &cell_rule).into_iter().zip(coarse.means(dimension, &coarse_rule));
+            let roughness = means.map(|(a, b)| (a - b).abs() / a.max(b)).fold(0.0, f64::max);
+            Ok(CellCoefficients { roughness, ..fine })
         };
         let cells: Vec<_> = (0..mesh.cell_count()).into_par_iter().map(sample).collect();
 
@@ -150,6 +157,16 @@ impl CellCoefficients {
         }
         resistance.truncate(points);
         reaction.truncate(points);
-        Ok(Self { resistance, reaction, least_diffusion, least_reaction })
+        Ok(Self { resistance, reaction, least_diffusion, least_reaction, roughness: 0.0 })
+    }
+
+    /// Of the trace of `A⁻¹`, of its reciprocal, and of `c`.
+    fn means(&self, dimension: usize, rule: &Rule) -> [f64; 3] {
+        let mut means = [0.0; 3];
+        for ((inverse, c), weight) in self.resistance.iter().zip(&self.reaction).zip(&rule.weights) {
+            let trace: f64 = (0..dimension).map(|axis| inverse[axis][axis]).sum();
+            residuum_algebra::add_scaled(&mut means, *weight, &[trace, trace.recip(), *c]);
+        }
+        means
     }
 }

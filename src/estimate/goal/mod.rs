@@ -151,8 +151,7 @@ impl Goal {
 
     /// The parts of an edge and the degree of the adjoint for a field.
     fn space(&self, posed: &Posed, field: &AnyField) -> Result<[usize; 2]> {
-        let (parts, dimension, own) =
-            (Auxiliary::first_parts(posed, field), posed.dimension(), own_degree(posed, field));
+        let (parts, dimension, own) = (Auxiliary::first_parts(posed, field), posed.dimension(), own_degree(field));
         let has_pair = !self.is_stabilised && (0..posed.components()).any(|c| posed.form.is_multiplier(c));
         let lowest = own.map_or(1 + usize::from(has_pair), |own| own + 1);
         if let Some(degree) = self.degree {
@@ -193,8 +192,7 @@ impl Goal {
     pub(crate) fn estimate<const D: usize>(&self, posed: &Arc<Posed>, field: &AnyField) -> Result<GoalEstimate<D>> {
         admit(posed)?;
         let adjoint = self.adjoint(posed, field, self.space(posed, field)?)?;
-        let (shares, auxiliary) =
-            (adjoint.shares(posed, field, own_degree(posed, field))?, &adjoint.equation.auxiliary);
+        let (shares, auxiliary) = (adjoint.shares(posed, field, own_degree(field))?, &adjoint.equation.auxiliary);
         let value = match auxiliary.is_exact() {
             true => adjoint.value(field)?,
             false => self.place.value_in_ball(&posed.geometry, field, self.component(posed)?)?,
