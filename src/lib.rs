@@ -49,8 +49,8 @@ pub use pde::{Energy, Function, Given, Pde, PdeError, Point, Sides, State, State
 pub use residuum_macros::pde;
 pub use scalar::{Dual, Jet, Real};
 pub use solve::{
-    Adaptable, Adapted, Adaptivity, DeepRitz, Estimator, Fem, Ivpinn, Level, Method, Pinn, PinnDg, Pose, Problem,
-    Progress, Record, Report, Solution, Stop, Unfinished, Vpinn,
+    Adaptable, Adapted, Adaptivity, DeepRitz, Estimator, Fem, Hybrid, Ivpinn, Level, Method, Pinn, PinnDg, Pose,
+    Problem, Progress, Record, Report, Solution, Stop, Unfinished, Vpinn,
 };
 pub use tag::Tag;
 
@@ -58,7 +58,7 @@ pub use tag::Tag;
 pub mod prelude {
     pub use crate::{
         Activation, Adam, Adaptivity, AnyMesh, Ball, Bfgs, Chart, Cuboid, DeepRitz, DgVariant, Dirichlet, EnergyNorm,
-        Fem, Field, Function, GaussNewton, Goal, Ivpinn, Lbfgs, Mesh, Network, Pinn, PinnDg, Points, Pose, Precision,
-        Residual, ResidualNorm, ResidualPart, Schedule, Solution, Vector, Vpinn, pde,
+        Fem, Field, Function, GaussNewton, Goal, Hybrid, Ivpinn, Lbfgs, Mesh, Network, Pinn, PinnDg, Points, Pose,
+        Precision, Residual, ResidualNorm, ResidualPart, Schedule, Solution, Vector, Vpinn, pde,
     };
 }

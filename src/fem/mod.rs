@@ -1,16 +1,21 @@
 //! Continuous Lagrange elements on simplices.
 
+mod active_set;
 mod assemble;
+mod eigen;
 mod element;
 mod function;
 mod integrate;
 mod newton;
+mod picard;
 mod space;
 mod system;
 
+pub(crate) use active_set::ActiveSet;
 pub(crate) use assemble::{Assembler, Integral, Support};
+pub(crate) use eigen::Pencil;
 pub(crate) use element::{Basis, Element, MAX_DEGREE};
 pub(crate) use function::Interpolant;
-pub(crate) use newton::{Ending, Newton};
+pub(crate) use newton::{Ending, Newton, Observer};
 pub(crate) use space::{Space, Spaces};
 pub(crate) use system::{Constraints, System, decouple, gram_matrix};

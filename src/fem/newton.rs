@@ -38,6 +38,23 @@ pub(crate) enum Ending {
 /// Gets the iterate after each step, and the largest change of a nodal value relative to the largest value.
 pub(crate) type Observer<'a> = dyn FnMut(&[f64], f64) -> ControlFlow<()> + 'a;
 
+/// Tells when the relative changes of an iteration are small enough, or only rounding.
+pub(super) struct Settling {
+    tolerance: f64,
+    last: f64,
+}
+
+impl Settling {
+    pub fn new(tolerance: f64) -> Self {
+        Self { tolerance, last: f64::INFINITY }
+    }
+
+    pub fn is_settled(&mut self, change: f64) -> bool {
+        let last = std::mem::replace(&mut self.last, change);
+        change <= self.tolerance || (last <= change && change <= ROUNDING)
+    }
+}
+
 impl Newton<'_> {
     /// The Dirichlet data, extended harmonically for a nonlinear problem, which may not be defined at zero.
     pub fn default_guess(&self) -> Result<Vec<f64>> {
@@ -63,19 +80,29 @@ impl Newton<'_> {
     }
 
     /// Iterates from `values`, which hold the last iterate however it ends.
-    pub fn run(&self, values: &mut Vec<f64>, solver: &mut Solver, observe: &mut Observer<'_>) -> Result<Ending> {
+    pub fn run(&self, values: &mut [f64], solver: &mut Solver, observe: &mut Observer<'_>) -> Result<Ending> {
+        self.run_loaded(values, &vec![0.0; values.len()], solver, observe)
+    }
+
+    /// The same, with further forces at the nodes.
+    pub(super) fn run_loaded(
+        &self,
+        values: &mut [f64],
+        forces: &[f64],
+        solver: &mut Solver,
+        observe: &mut Observer<'_>,
+    ) -> Result<Ending> {
         self.constraints.impose(values);
         let (mut sizes, mut data, mut has_escaped) = (self.sizes(values), None, false);
         let mut damping: f64 = 1.0;
         for _ in 0..self.iterations {
-            let linearised = self
-                .assembler
-                .system(values)
-                .and_then(|(residual, jacobian)| Ok((residual, System::new(solver, jacobian, self.constraints)?)));
+            let linearised = self.assembler.system(values).and_then(|(residual, jacobian)| {
+                Ok((step(&residual, -1.0, forces), System::new(solver, jacobian, self.constraints)?))
+            });
             let (residual, system) = match linearised {
                 // An equation like the p-Laplacian has no Jacobian to invert at a flat guess, but has one nearby.
                 Err(Error::Singular { .. } | Error::NotFinite { .. }) if !self.is_linear && !has_escaped => {
-                    let mut residual = self.assembler.vector(values)?;
+                    let mut residual = step(&self.assembler.vector(values)?, -1.0, forces);
                     self.constraints.clear(&mut residual);
                     if max_norm(&residual) == 0.0 {
                         return Ok(Ending::Converged);
@@ -97,7 +124,7 @@ impl Newton<'_> {
                 damping = 1.0;
             } else {
                 damping = (4.0 * damping).min(1.0);
-                next = self.search(&system, values, &correction, &mut damping, is_tiny)?;
+                next = self.search(&system, values, forces, &correction, &mut damping, is_tiny)?;
                 if next.is_none() && !is_tiny {
                     return Ok(Ending::Stalled);
                 }
@@ -128,6 +155,7 @@ impl Newton<'_> {
         &self,
         system: &System<'_>,
         values: &[f64],
+        forces: &[f64],
         correction: &[f64],
         damping: &mut f64,
         is_tiny: bool,
@@ -138,6 +166,7 @@ impl Newton<'_> {
         while *damping >= SMALLEST_DAMPING {
             match self.assembler.vector(&step(values, -*damping, correction)) {
                 Ok(mut next) => {
+                    add_scaled(&mut next, -1.0, forces);
                     system.solve(&mut next);
                     let contraction = system.factor.scaled_norm(&next) / system.factor.scaled_norm(correction);
                     if contraction <= 1.0 - *damping / 4.0 || !(self.line_search || is_tiny) {
@@ -165,7 +194,7 @@ impl Newton<'_> {
     }
 
     /// The balance of a conservation law was checked on the data themselves. That of any other shows only here.
-    fn check_balance(&self, imbalance: &[f64], residual: &[f64]) -> Result<()> {
+    pub(super) fn check_balance(&self, imbalance: &[f64], residual: &[f64]) -> Result<()> {
         let Assembler { posed, test, .. } = self.assembler;
         for (&component, &defect) in posed.floating.iter().zip(imbalance) {
             let size: f64 = residual[test.span(component)].iter().map(|entry| entry.abs()).sum();

@@ -21,7 +21,11 @@ pub(crate) fn pinn(setting: &Setting, points: Points, resample: bool) -> Result<
 pub(super) fn scaled_residuals(setting: &Setting) -> Vec<(String, Expr<'_>)> {
     let Setting { posed, ansatz, .. } = setting;
     let residuals = posed.form.strong_residuals().into_iter().zip(&ansatz.scales.equations).enumerate();
-    residuals.map(|(c, (residual, size))| (posed.describe_equation(c), residual / Expr::Constant(*size))).collect()
+    residuals
+        .map(|(c, (residual, size))| {
+            (posed.describe_equation(c), setting.complementary(c, residual) / Expr::Constant(*size))
+        })
+        .collect()
 }
 
 /// The mean squares of what the `chosen` conditions leave unmet, unless the ansatz meets them.
@@ -39,8 +43,7 @@ pub(super) fn penalties(
     for group in conditions.chunk_by(|a, b| a.0.patches == b.0.patches) {
         let mismatch = |&(condition, size): &(&Imposed, &f64)| {
             let weight = if condition.dirichlet_value().is_some() { ansatz.penalty.unwrap_or(1.0) } else { 1.0 };
-            let mismatch = posed.form.mismatch(condition.component, condition.law);
-            (posed.describe(condition), mismatch * Expr::Constant(weight.sqrt() / size))
+            (posed.describe(condition), setting.mismatch(condition) * Expr::Constant(weight.sqrt() / size))
         };
         let draw = on_boundary(posed, &group[0].0.patches, inside, resample);
         parts.push(Box::new(Squares::mean(setting, group.iter().map(mismatch).collect(), draw)?));

@@ -6,7 +6,7 @@ use residuum_algebra::{Matrix, Sparse};
 
 use super::block::{Block, Draw};
 use super::pinn::on_boundary;
-use super::{Part, Parts, RowSink, Setting};
+use super::{Ansatz, Part, Parts, RowSink, Setting};
 use crate::domain::gauss_legendre;
 use crate::network::Backend;
 use crate::pde::Law;
@@ -21,18 +21,31 @@ const PENALTY: f64 = 1e3;
 pub(crate) fn ritz(setting: &Setting, points: Points, resample: bool) -> Result<Parts> {
     let posed = &setting.posed;
     let density = posed.form.energy.ok_or_else(|| Error::unsupported("Deep Ritz needs a statement with an energy"))?;
+    let density = (posed.graph().expr(density) + setting.obstacle_density()).term();
     let inside = Draw { patches: None, points, is_repeated: resample };
-    let mut parts: Parts = vec![Box::new(Energy::new(setting, "the energy".into(), density, inside)?)];
+    let mut parts: Parts = vec![Box::new(Energy::new(setting, "the energy".into(), density, &[], inside)?)];
     let has_energy =
         |condition: &&Imposed| !setting.ansatz.meets(condition) && condition.law != Law::Natural(Term::ZERO);
     let conditions: Vec<_> = posed.conditions.iter().filter(has_energy).collect();
     for group in conditions.chunk_by(|a, b| a.patches == b.patches) {
         let density: Expr<'_> =
             group.iter().map(|condition| boundary_density(setting, condition)).sum::<Result<_>>()?;
+        let stiffening = |condition: &&Imposed| match condition.law {
+            Law::Friction(bound) => {
+                Some((condition.component, setting.friction_density(condition.component, bound)[1].term()))
+            }
+            _ => None,
+        };
+        let stiffening: Vec<_> = group.iter().filter_map(stiffening).collect();
         let draw = on_boundary(posed, &group[0].patches, points, resample);
-        parts.push(Box::new(Energy::new(setting, posed.describe(group[0]), density.term(), draw)?));
+        parts.push(Box::new(Energy::new(setting, posed.describe(group[0]), density.term(), &stiffening, draw)?));
     }
     Ok(parts)
+}
+
+/// The `λ` of `λ/2 ∫(u - g)²`.
+pub(super) fn dirichlet_penalty(ansatz: &Ansatz, component: usize) -> f64 {
+    ansatz.penalty.unwrap_or(PENALTY * ansatz.scales.diffusivities[component] * ansatz.scales.wavenumber)
 }
 
 fn boundary_density<'a>(setting: &'a Setting, condition: &Imposed) -> Result<Expr<'a>> {
@@ -42,10 +55,11 @@ fn boundary_density<'a>(setting: &'a Setting, condition: &Imposed) -> Result<Exp
     let is_own = |flux: Term| graph.unknowns(&[graph.expr(flux)]).iter().all(|leaf| *leaf == (component, Vec::new()));
     match condition.law {
         Law::Dirichlet(value) => {
-            let natural_unit = ansatz.scales.diffusivities[component] * ansatz.scales.wavenumber;
             let miss = unknown - graph.expr(value);
-            Ok(Expr::Constant(ansatz.penalty.unwrap_or(PENALTY * natural_unit) / 2.0) * miss * miss)
+            Ok(Expr::Constant(dirichlet_penalty(ansatz, component) / 2.0) * miss * miss)
         }
+        Law::Friction(bound) => Ok(setting.friction_density(component, bound)[0]),
+        Law::Contact(limit) => Ok(setting.contact_density(component, limit)),
         // Minus the antiderivative of the flux, from the offset, by a rule that is exact for polynomials of degree 15.
         Law::Natural(flux) if is_own(flux) => {
             let (flux, offset) = (graph.expr(flux), Expr::Constant(ansatz.scales.offsets[component]));
@@ -70,7 +84,8 @@ struct Energy {
 }
 
 impl Energy {
-    fn new(setting: &Setting, name: String, density: Term, draw: Draw) -> Result<Self> {
+    /// `stiffening` lists components with a curvature that Gauss-Newton adds to the density's own.
+    fn new(setting: &Setting, name: String, density: Term, stiffening: &[(usize, Term)], draw: Draw) -> Result<Self> {
         let graph = setting.posed.graph();
         let weighted = graph.expr(density) * graph.leaf(Leaf::Weight);
         let mut leaves = graph.unknowns(&[weighted]);
@@ -79,6 +94,13 @@ impl Energy {
         }
         let slopes: Vec<_> =
             leaves.iter().map(|(c, axes)| graph.variation(&[weighted], *c, axes)[0] / Expr::Constant(2.0)).collect();
+        let mut curvatures: Vec<_> = leaves.iter().flat_map(|(c, axes)| graph.variation(&slopes, *c, axes)).collect();
+        for &(component, more) in stiffening {
+            if let Ok(place) = leaves.binary_search(&(component, Vec::new())) {
+                let entry = &mut curvatures[place * (leaves.len() + 1)];
+                *entry = *entry + graph.expr(more) * graph.leaf(Leaf::Weight) / Expr::Constant(2.0);
+            }
+        }
         let samples = Arc::new(draw.samples(setting, setting.seed)?);
         let block = |exprs: Vec<Expr<'_>>| {
             Block::new(setting, exprs.iter().map(|e| (name.clone(), e.term())).collect(), samples.clone())
@@ -86,26 +108,28 @@ impl Energy {
         Ok(Self {
             density: block(vec![weighted]),
             arguments: block(leaves.iter().map(|(component, axes)| graph.unknown(*component, axes)).collect()),
-            curvature: block(
-                leaves.iter().flat_map(|(component, axes)| graph.variation(&slopes, *component, axes)).collect(),
-            ),
+            curvature: block(curvatures),
             redraw: draw.is_repeated.then(|| (setting.clone(), draw)),
         })
     }
 
     /// The curvature at each point. If the energy is not convex there, the optimiser's damping makes up for it.
     fn metric(&self, curvatures: &[f64]) -> Sparse {
-        let size = self.arguments.outputs();
-        let entry = |(place, &value): (usize, &f64)| {
-            ((place / size) as u32, (place / (size * size) * size + place % size) as u32, value)
-        };
-        let count = curvatures.len() / size;
-        Sparse::from_entries(
-            count,
-            count,
-            curvatures.iter().enumerate().filter(|(_, value)| **value != 0.0).map(entry).collect(),
-        )
+        pointwise_metric(curvatures, self.arguments.outputs())
     }
+}
+
+/// The block diagonal matrix with one block of this size for each point.
+pub(super) fn pointwise_metric(curvatures: &[f64], size: usize) -> Sparse {
+    let entry = |(place, &value): (usize, &f64)| {
+        ((place / size) as u32, (place / (size * size) * size + place % size) as u32, value)
+    };
+    let count = curvatures.len() / size;
+    Sparse::from_entries(
+        count,
+        count,
+        curvatures.iter().enumerate().filter(|(_, value)| **value != 0.0).map(entry).collect(),
+    )
 }
 
 impl Part for Energy {

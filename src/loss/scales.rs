@@ -6,7 +6,8 @@
 use std::f64::consts::PI;
 
 use crate::domain::Samples;
-use crate::pde::graph::{Expr, Program};
+use crate::pde::Law;
+use crate::pde::graph::{Expr, Program, Term};
 use crate::posed::{Jets, Posed};
 use crate::{Points, Result};
 
@@ -115,10 +116,14 @@ impl Scales {
     pub fn estimate(posed: &Posed) -> Result<Self> {
         let (form, count) = (&posed.form, posed.components());
         let (offsets, mut sizes) = dirichlet_ranges(posed)?;
+        reach_limits(posed, &offsets, &mut sizes)?;
         let probe = |expr, patches| Probed::new(posed, expr, patches, &offsets);
         let equations =
             form.strong_residuals().into_iter().map(|expr| probe(expr, None)).collect::<Result<Vec<_>>>()?;
-        let conditions = posed.conditions.iter().map(|c| probe(form.mismatch(c.component, c.law), Some(&c.patches)));
+        let conditions = posed.conditions.iter().map(|c| {
+            let law = if c.law.is_inequality() { Law::Natural(Term::ZERO) } else { c.law };
+            probe(form.mismatch(c.component, law), Some(&c.patches))
+        });
         let conditions = conditions.collect::<Result<Vec<_>>>()?;
 
         // A multiplier, like a pressure, is absent from its own equation, and balances the terms of those it is in.
@@ -163,6 +168,21 @@ impl Scales {
             wavenumber,
         })
     }
+}
+
+/// Raises the sizes to what it takes to get from the offsets to the permitted side of every limit.
+fn reach_limits(posed: &Posed, offsets: &[f64], sizes: &mut [f64]) -> Result<()> {
+    let obstacles = posed.form.obstacles.iter().map(|&(component, limit)| (component, limit, None));
+    let contacts = posed.conditions.iter().filter_map(|condition| match condition.law {
+        Law::Contact(limit) => Some((condition.component, limit, Some(&condition.patches[..]))),
+        _ => None,
+    });
+    for (component, limit, patches) in obstacles.chain(contacts) {
+        let excess = limit.excess(posed.graph(), Expr::Constant(offsets[component]));
+        let excesses = posed.evaluate(&[excess], &points(posed, patches)?).values;
+        sizes[component] = excesses.into_iter().filter(|excess| excess.is_finite()).fold(sizes[component], f64::max);
+    }
+    Ok(())
 }
 
 /// The middle and half the range of each component's Dirichlet data.

@@ -76,16 +76,22 @@ impl<'a> Candidate<'a> {
                  choose the field by `with_parameters`"
             )));
         }
-        let (given, wanted) = (&field.layout, &posed.form.layout);
-        let is_misplaced = |(place, part): (usize, &crate::pde::Unknown)| {
-            wanted.0.iter().position(|unknown| unknown.name == part.name).is_some_and(|own| own != place)
-        };
-        let shapes = |layout: &Layout| layout.0.iter().map(|part| part.vector_length()).collect::<Vec<_>>();
-        if shapes(given) != shapes(wanted) || given.0.iter().enumerate().any(is_misplaced) {
-            return Err(Error::invalid("the field", describe(given), describe(wanted)));
-        }
+        require_fit(posed, field)?;
         Ok(Self { posed, field })
     }
+}
+
+/// Fails unless the parts of the field are shaped like the unknowns.
+pub(super) fn require_fit(posed: &Posed, field: &AnyField) -> Result<()> {
+    let (given, wanted) = (&field.layout, &posed.form.layout);
+    let is_misplaced = |(place, part): (usize, &crate::pde::Unknown)| {
+        wanted.0.iter().position(|unknown| unknown.name == part.name).is_some_and(|own| own != place)
+    };
+    let shapes = |layout: &Layout| layout.0.iter().map(|part| part.vector_length()).collect::<Vec<_>>();
+    if shapes(given) != shapes(wanted) || given.0.iter().enumerate().any(is_misplaced) {
+        return Err(Error::invalid("the field", describe(given), describe(wanted)));
+    }
+    Ok(())
 }
 
 fn describe(layout: &Layout) -> String {

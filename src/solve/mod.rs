@@ -2,7 +2,10 @@
 
 mod accuracy;
 mod adapt;
+mod distinct;
+mod eigen;
 mod estimate;
+mod findings;
 mod method;
 mod monitor;
 mod problem;
@@ -14,7 +17,7 @@ mod trained;
 
 pub use adapt::{Adaptable, Adapted, Adaptivity, Level};
 pub use estimate::Estimator;
-pub use method::{DeepRitz, Fem, Ivpinn, Method, Pinn, PinnDg, Vpinn};
+pub use method::{DeepRitz, Fem, Hybrid, Ivpinn, Method, Pinn, PinnDg, Vpinn};
 pub use monitor::Progress;
 pub use problem::{Pose, Problem};
 pub use report::{Record, Report, Stop};

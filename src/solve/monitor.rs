@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::accuracy::Accuracy;
+use super::findings::Findings;
 use super::trained::Trained;
 use super::{Record, Report, Stop, Unfinished};
 use crate::field::AnyField;
@@ -63,6 +64,7 @@ pub(super) struct Monitor<'a> {
     /// The result of the last training, for the report.
     pub network: Option<Arc<Trained>>,
     pub accuracy: Accuracy,
+    pub findings: Findings,
 }
 
 impl<'a> Monitor<'a> {
@@ -78,6 +80,7 @@ impl<'a> Monitor<'a> {
             bar: None,
             network: None,
             accuracy: Accuracy::default(),
+            findings: Findings::default(),
         }
     }
 
@@ -116,33 +119,46 @@ impl<'a> Monitor<'a> {
         flow
     }
 
-    pub fn finish(mut self, method: String, posed: &Arc<Posed>, outcome: Outcome) -> Result<(AnyField, Report)> {
-        let Outcome { field, stop, unknowns, loss, failure } = outcome;
-        for &component in &posed.floating {
-            self.note(format!(
-                "`{}` is determined only up to a constant, and has zero mean",
-                posed.form.layout.label(component)
-            ));
-        }
-        let (history, notes) = (std::mem::take(&mut self.history), std::mem::take(&mut self.notes));
-        let (seconds, posed) = (self.seconds(), posed.clone());
-        let report = Report {
+    /// The report of the solve so far. It takes what belongs to this one field: the network, accuracy and findings.
+    pub fn report(&mut self, method: String, posed: &Arc<Posed>, outcome: &Outcome) -> Report {
+        let floating = posed.floating.iter().map(|&component| {
+            format!("`{}` is determined only up to a constant, and has zero mean", posed.form.layout.label(component))
+        });
+        Report {
             method,
-            stop,
-            unknowns,
-            seconds,
-            loss,
-            history,
-            notes,
-            posed,
-            field: field.clone(),
+            stop: outcome.stop,
+            unknowns: outcome.unknowns,
+            seconds: self.seconds(),
+            loss: outcome.loss,
+            history: self.history.clone(),
+            notes: self.notes.iter().cloned().chain(floating).collect(),
+            posed: posed.clone(),
+            field: outcome.field.clone(),
             network: self.network.take(),
             accuracy: Arc::new(std::mem::take(&mut self.accuracy)),
-        };
-        match failure {
-            Some(reason) => Err(Error::Unfinished(Box::new(Unfinished { reason, field, report }))),
-            None => Ok((field, report)),
+            findings: std::mem::take(&mut self.findings),
         }
+    }
+
+    /// Keeps the report of a hybrid's first phase. The history goes on.
+    pub fn end_phase(&mut self, method: String, posed: &Arc<Posed>, outcome: &Outcome) {
+        self.notes.extend(outcome.failure.clone());
+        self.findings.start = Some(Box::new(self.report(method, posed, outcome)));
+        self.notes.clear();
+        self.planned = None;
+        self.bar.take().iter().for_each(ProgressBar::finish_and_clear);
+    }
+
+    pub fn finish(mut self, method: String, posed: &Arc<Posed>, outcome: Outcome) -> Result<(AnyField, Report)> {
+        let report = self.report(method, posed, &outcome);
+        Ok((outcome.field, report.unless_failed(outcome.failure)?))
+    }
+}
+
+impl Report {
+    pub(super) fn unless_failed(self, failure: Option<String>) -> Result<Self> {
+        let Some(reason) = failure else { return Ok(self) };
+        Err(Error::Unfinished(Box::new(Unfinished { reason, field: self.field.clone(), report: self })))
     }
 }
 

@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::accuracy::Accuracy;
+use super::findings::Findings;
 use super::trained::Trained;
 use crate::field::AnyField;
 use crate::posed::Posed;
@@ -73,6 +74,7 @@ pub struct Report {
     /// The network behind the field, if there is one.
     pub(crate) network: Option<Arc<Trained>>,
     pub(super) accuracy: Arc<Accuracy>,
+    pub(super) findings: Findings,
 }
 
 impl Report {
@@ -165,7 +167,8 @@ impl fmt::Display for Report {
                 Err(reason) => write!(f, "\n  error unknown: {reason}")?,
             }
         }
-        self.notes.iter().try_for_each(|note| write!(f, "\n  note: {note}"))
+        self.notes.iter().try_for_each(|note| write!(f, "\n  note: {note}"))?;
+        self.findings.describe(self.posed.dimension(), f)
     }
 }
 

@@ -1,10 +1,13 @@
 //! The integration tests, as one binary.
 
+mod eigen;
 mod error_bounds;
 mod fem;
 mod field;
 mod gmsh;
 mod goal_estimator;
+mod hybrid;
+mod inequalities;
 mod mesh;
 mod pinn;
 mod statement;

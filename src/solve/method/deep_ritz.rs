@@ -5,12 +5,12 @@ use std::sync::Arc;
 use super::pinn::default_points;
 use super::{Method, Solver};
 use crate::loss::{self, Ansatz};
-use crate::posed::Posed;
+use crate::posed::{Kind, Posed};
 use crate::solve::monitor::{Monitor, Outcome};
 use crate::solve::train::{Plan, Recipe, Training, training_options};
 use crate::{Energy, Error, Points, Result};
 
-/// A network that minimises the statement's `energy`.
+/// A network that minimises the statement's `energy`, or the Rayleigh quotient of an eigenproblem.
 ///
 /// On fixed points a network can lower the energy by bending between them. So the energy is also integrated with three
 /// times as many points, and the weights that are best there, counting the disagreement of the two against them, are
@@ -48,6 +48,10 @@ impl Solver for DeepRitz {
         "Deep Ritz".into()
     }
 
+    fn treats(&self) -> &'static [Kind] {
+        &[Kind::Eigenvalue, Kind::Inequality]
+    }
+
     fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
         let cells = posed.geometry.mesh().filter(|_| !self.resample).map_or(0, |mesh| mesh.cell_count());
         let default = default_points(posed, posed.dimension() <= 3 && !self.resample);
@@ -57,10 +61,18 @@ impl Solver for DeepRitz {
                 "Gauss points cannot be resampled; use `Points::sobol` or `Points::random`",
             ));
         }
-        let loss = &|setting: &_| loss::ritz(setting, points, self.resample);
-        let finer: &Recipe<'_> = &|setting| loss::ritz(setting, points.with_count(3 * points.count()), false);
+        let recipe = if posed.is(Kind::Eigenvalue) { loss::rayleigh } else { loss::ritz };
+        let loss = &|setting: &_| recipe(setting, points, self.resample);
+        let finer: &Recipe<'_> = &|setting| recipe(setting, points.with_count(3 * points.count()), false);
         let ansatz = Ansatz::new(posed, &self.training.dirichlet, true)?;
         let plan = Plan { ansatz, loss, is_energy: true, check: (!self.resample).then_some(finer), nodal: None };
-        self.training.run(posed, plan, monitor)
+        let mut outcome = self.training.run(posed, plan, monitor)?;
+        if posed.is(Kind::Eigenvalue) {
+            match loss::normalise(posed, &outcome.field) {
+                Ok((field, eigenvalue)) => (outcome.field, monitor.findings.eigenvalue) = (field, Some(eigenvalue)),
+                Err(error) => outcome.failure = outcome.failure.or(Some(error.to_string())),
+            }
+        }
+        Ok(outcome)
     }
 }

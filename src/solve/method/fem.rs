@@ -3,53 +3,28 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::discrete::{Discrete, Iteration};
 use super::{Degrees, Method, Solver, highest_degree};
-use crate::fem::{Assembler, Constraints, Ending, Integral, Interpolant, Newton, Spaces};
+use crate::domain::{Geometry, geometry_of};
 use crate::field::AnyField;
-use crate::posed::Posed;
-use crate::solve::Stop;
+use crate::posed::{Kind, Posed};
 use crate::solve::adapt::{Adaptable, Resumable};
 use crate::solve::monitor::{Monitor, Outcome};
+use crate::solve::{Report, Stop};
 use crate::{Error, Field, LossTerm, Mesh, Result, Solution, WeakForm};
 
 /// Continuous Lagrange finite elements, with a direct solver and, for a nonlinear problem, Newton's method.
 ///
-/// Newton's method uses the exact Jacobian and a line search. If it does not converge, the error is
-/// [`Error::Unfinished`], which has the last iterate.
-#[derive(Clone, Debug)]
+/// Newton's method uses the exact Jacobian and a line search. An inequality is solved by the primal-dual active set
+/// method. An eigenproblem gives its lowest eigenpair, or iterates from a [`guess`](Self::guess). If an iteration does
+/// not converge, the error is [`Error::Unfinished`], which has the history and the last iterate.
+#[derive(Clone)]
 #[must_use]
 pub struct Fem {
     degrees: Degrees,
-    iterations: usize,
-    line_search: bool,
-    guess: Option<Guess>,
-}
-
-#[derive(Clone)]
-struct Guess(AnyField);
-
-impl fmt::Debug for Guess {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "a field of {}", self.0.layout.names())
-    }
-}
-
-impl Guess {
-    fn interpolate(&self, spaces: &Spaces) -> Result<Vec<f64>> {
-        let (field, mesh) = (&self.0, spaces.mesh());
-        if field.dimension() != mesh.dimension() {
-            return Err(Error::invalid("the dimension of the guess", field.dimension(), mesh.dimension()));
-        }
-        let components = field.layout.components();
-        if components != spaces.components() {
-            return Err(Error::invalid("the number of components of the guess", components, spaces.components()));
-        }
-        let values = spaces.interpolate(&*field.source)?;
-        match values.iter().find(|value| !value.is_finite()) {
-            Some(value) => Err(Error::invalid("a nodal value of the guess", value, "finite")),
-            None => Ok(values),
-        }
-    }
+    iteration: Iteration,
+    guess: Option<AnyField>,
+    coarse: Option<Geometry>,
 }
 
 impl Default for Fem {
@@ -65,7 +40,8 @@ impl Fem {
     /// An unknown that is absent from its own equation, like the pressure in `div(v) = 0`, gets one degree less, which
     /// is the Taylor-Hood pair.
     pub fn degree(degree: usize) -> Self {
-        Self { degrees: Degrees::new(degree), iterations: 50, line_search: true, guess: None }
+        let iteration = Iteration { steps: None, tolerance: 1e-10, line_search: true, is_picard: false };
+        Self { degrees: Degrees::new(degree), iteration, guess: None, coarse: None }
     }
 
     /// Sets the degree of one unknown.
@@ -74,20 +50,94 @@ impl Fem {
         self
     }
 
-    /// Sets the most Newton steps. The default is 50.
-    pub fn iterations(self, iterations: usize) -> Self {
-        Self { iterations, ..self }
+    /// Sets the most steps. The default is 50 for Newton's method and 1000 for the other iterations.
+    pub fn iterations(mut self, iterations: usize) -> Self {
+        self.iteration.steps = Some(iterations);
+        self
+    }
+
+    /// Sets the size of a step, relative to the solution, at which the iteration ends. The default is 1e-10. This says
+    /// nothing of the error of the discretisation.
+    pub fn step_tolerance(mut self, tolerance: f64) -> Self {
+        self.iteration.tolerance = tolerance;
+        self
     }
 
     /// Starts from any field with the components of the unknowns: a network, a solution on another mesh or a closure.
     /// It is interpolated at the nodes, and the Dirichlet values are then set.
     pub fn guess<const D: usize>(self, field: &Field<D>) -> Self {
-        Self { guess: Some(Guess(field.0.clone())), ..self }
+        self.starting_from(field.0.clone())
     }
 
     /// Sets whether a step that makes no progress is shortened, as it is by default. Without that it is plain Newton.
-    pub fn line_search(self, line_search: bool) -> Self {
-        Self { line_search, ..self }
+    pub fn line_search(mut self, line_search: bool) -> Self {
+        self.iteration.line_search = line_search;
+        self
+    }
+
+    /// Uses Picard's iteration in place of Newton's: nonlinear sources and coefficients are taken from the last iterate.
+    /// It converges linearly, and only if they are mild.
+    pub fn picard(mut self) -> Self {
+        self.iteration.is_picard = true;
+        self
+    }
+
+    /// Uses Xu's two-grid method: solves on this coarser mesh, and then takes one step on the problem's own.
+    ///
+    /// For degree 1, cells of size `√h` suffice for the accuracy of cells of size `h`. The equations of the fine mesh
+    /// are not solved, so the solve ends as [`Stop::IterationLimit`]. An inequality is instead iterated to the end.
+    pub fn two_grid<const D: usize>(self, coarse: &Mesh<D>) -> Self {
+        Self { coarse: Some(geometry_of(coarse)), ..self }
+    }
+
+    pub(super) fn starting_from(self, field: AnyField) -> Self {
+        Self { guess: Some(field), ..self }
+    }
+
+    /// Refuses options that do not fit the problem, and returns the degree of each component.
+    pub(super) fn check(&self, posed: &Posed) -> Result<Vec<usize>> {
+        if let Some((name, _)) = posed.form.parameters.first() {
+            return Err(Error::unsupported(format!(
+                "finite elements solve for one value of `{name}`; make it a coefficient"
+            )));
+        }
+        Error::require_positive("the tolerance of a step", self.iteration.tolerance)?;
+        if self.iteration.is_picard {
+            posed.admit("Picard's iteration", &[])?;
+        }
+        let geometries =
+            [("guess", self.guess.as_ref().map(|guess| &guess.geometry)), ("coarse mesh", self.coarse.as_ref())];
+        for (name, geometry) in geometries {
+            if let Some(dimension) = geometry.map(Geometry::dimension).filter(|&own| own != posed.dimension()) {
+                return Err(Error::invalid(format!("the dimension of the {name}"), dimension, posed.dimension()));
+            }
+        }
+        if let Some(count) =
+            self.guess.as_ref().map(|guess| guess.layout.components()).filter(|&n| n != posed.components())
+        {
+            return Err(Error::invalid("the number of components of the guess", count, posed.components()));
+        }
+        self.degrees(posed)
+    }
+
+    pub(in crate::solve) fn eigenpairs(
+        &self,
+        posed: &Arc<Posed>,
+        count: usize,
+        monitor: &mut Monitor<'_>,
+    ) -> Result<Vec<Report>> {
+        if self.guess.is_some() || self.coarse.is_some() {
+            return Err(Error::unsupported("`eigenpairs` takes no guess and no coarse mesh; `solve` does"));
+        }
+        Discrete::new(posed, &self.check(posed)?, self.iteration)?.eigenpairs(count, &self.name(), monitor)
+    }
+}
+
+impl fmt::Debug for Fem {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("Fem");
+        fields.field("degrees", &self.degrees).field("iteration", &self.iteration);
+        fields.field("has_guess", &self.guess.is_some()).field("is_two_grid", &self.coarse.is_some()).finish()
     }
 }
 
@@ -114,44 +164,27 @@ impl Solver for Fem {
         format!("Finite elements of degree {}", self.degrees.base)
     }
 
-    fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
-        if let Some((name, _)) = posed.form.parameters.first() {
-            return Err(Error::unsupported(format!(
-                "finite elements solve for one value of `{name}`; make it a coefficient"
-            )));
-        }
-        let spaces = Spaces::new(posed.mesh()?, &self.degrees(posed)?)?;
-        let (integrals, order) = (Integral::of_problem(posed)?, 2 * spaces.highest_degree() + 2);
-        let assembler = Assembler::new(posed.clone(), spaces.clone(), spaces.clone(), &integrals, order)?;
-        let (constraints, is_linear) = (Constraints::new(posed, &spaces, &[])?, posed.form.is_linear());
-        let (assembler, constraints, iterations) = (&assembler, &constraints, self.iterations);
-        let newton =
-            Newton { assembler, constraints, is_linear, iterations, tolerance: 1e-10, line_search: self.line_search };
+    fn treats(&self) -> &'static [Kind] {
+        &[Kind::Eigenvalue, Kind::Inequality]
+    }
 
-        let field = |values: &[f64]| {
-            let function = Arc::new(Interpolant { spaces: spaces.clone(), values: values.to_vec() });
-            AnyField::of_unknowns(posed, move |_| Ok(function.clone()))
+    fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
+        let degrees = self.check(posed)?;
+        let Some(coarse) = &self.coarse else {
+            return Discrete::new(posed, &degrees, self.iteration)?.solve(self.guess.as_ref(), monitor);
         };
-        let mut values =
-            self.guess.as_ref().map_or_else(|| newton.default_guess(), |guess| guess.interpolate(&spaces))?;
-        let mut steps = 0;
-        let ending = newton.run(&mut values, &mut Default::default(), &mut |values, change| {
-            steps += 1;
-            monitor.record(if is_linear { "a direct solver" } else { "Newton" }, change, &|| field(values))
-        });
-        let (stop, failure) = match ending {
-            Ok(Ending::Converged) => (Stop::Converged, None),
-            Ok(Ending::Interrupted) => (Stop::Interrupted, None),
-            Ok(Ending::IterationLimit) => (Stop::IterationLimit, Some("Newton's method has not converged".into())),
-            Ok(Ending::Stalled) => (
-                Stop::Stalled,
-                Some("no Newton step makes progress; there may be no solution near this iterate".into()),
-            ),
-            Err(error) if steps == 0 || matches!(error, Error::Incompatible { .. }) => return Err(error),
-            Err(error) => (Stop::Diverged, Some(error.to_string())),
-        };
-        let outcome = Outcome { field: field(&values)?, stop, unknowns: values.len(), loss: None, failure };
-        monitor.accuracy.galerkin = (stop == Stop::Converged).then(|| Arc::new(Interpolant { spaces, values }));
-        Ok(outcome)
+        let coarse = Arc::new(Posed::new(posed.form.clone(), coarse.clone())?);
+        let start = Discrete::new(&coarse, &degrees, self.iteration)?.solve(self.guess.as_ref(), monitor)?;
+        if start.stop != Stop::Converged {
+            monitor.note("this is the iterate on the coarse mesh");
+            return Ok(start);
+        }
+        if posed.is(Kind::Inequality) {
+            return Discrete::new(posed, &degrees, self.iteration)?.solve(Some(&start.field), monitor);
+        }
+        let one_step = Iteration { steps: Some(1), line_search: false, is_picard: false, ..self.iteration };
+        let outcome = Discrete::new(posed, &degrees, one_step)?.solve(Some(&start.field), monitor)?;
+        monitor.note("the last step was on the fine mesh, and the others on the coarse one");
+        Ok(Outcome { failure: outcome.failure.filter(|_| outcome.stop != Stop::IterationLimit), ..outcome })
     }
 }

@@ -1,7 +1,9 @@
 //! The methods, as the options that a user builds.
 
 mod deep_ritz;
+mod discrete;
 mod fem;
+mod hybrid;
 mod ivpinn;
 mod pinn;
 mod pinn_dg;
@@ -11,6 +13,7 @@ use std::sync::Arc;
 
 pub use deep_ritz::DeepRitz;
 pub use fem::Fem;
+pub use hybrid::Hybrid;
 pub use ivpinn::Ivpinn;
 pub use pinn::Pinn;
 pub use pinn_dg::PinnDg;
@@ -25,7 +28,7 @@ use crate::{Error, Result};
 /// A way to solve the statement `P` on a domain of type `G`. Other crates cannot implement it.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot solve a problem on a `{G}`",
-    note = "the methods are `Fem`, `Ivpinn`, `Vpinn` and `PinnDg`, which need a `Mesh`, and `Pinn` and `DeepRitz`"
+    note = "the methods are `Fem`, `Hybrid`, `Ivpinn`, `Vpinn` and `PinnDg`, which need a `Mesh`, and `Pinn` and `DeepRitz`"
 )]
 #[expect(private_bounds, reason = "the private supertrait seals this one")]
 pub trait Method<P, G>: Solver {}

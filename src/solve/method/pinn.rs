@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Method, Solver};
 use crate::domain::Geometry;
 use crate::loss::{self, Ansatz};
-use crate::posed::Posed;
+use crate::posed::{Kind, Posed};
 use crate::solve::adapt::PointRefinement;
 use crate::solve::monitor::{Monitor, Outcome};
 use crate::solve::train::{Plan, Training, training_options};
@@ -50,6 +50,10 @@ impl<P: Pde, G> Method<P, G> for Pinn {}
 impl Solver for Pinn {
     fn name(&self) -> String {
         "PINN".into()
+    }
+
+    fn treats(&self) -> &'static [Kind] {
+        &[Kind::Inequality]
     }
 
     fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {

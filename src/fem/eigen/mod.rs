@@ -1,0 +1,159 @@
+//! Eigenproblems `A(u) = λMu`, with `uᵀMu = 1`.
+
+mod bordered;
+mod lowest;
+
+use residuum_algebra::{Factor, FactorError, Solver, Sparse, add_scaled, dot, max_norm, norm, step};
+
+use super::newton::{Observer, Settling};
+use super::{Assembler, Ending, Integral, Newton, decouple};
+use crate::posed::Posed;
+use crate::{Error, Result};
+
+/// Each try moves the shift four times as far down.
+const SHIFTS: usize = 30;
+
+impl Integral {
+    /// What the eigenvalue multiplies in the weak form, when that term is on the right-hand side.
+    pub fn of_mass(posed: &Posed) -> Result<Vec<Self>> {
+        let (graph, mut integrals) = (posed.graph(), Self::of_problem(posed)?);
+        for integral in &mut integrals {
+            let terms = posed.form.per_eigenvalue(&graph.exprs(&integral.terms));
+            if !graph.is_affine(&terms) {
+                return Err(Error::unsupported(format!(
+                    "the eigenvalue multiplies a term of {} that is not linear in the unknowns",
+                    integral.name
+                )));
+            }
+            integral.terms = terms.into_iter().map(|term| (-term).term()).collect();
+        }
+        Ok(integrals)
+    }
+}
+
+/// An eigenproblem on the nodal values. It takes its limits and tolerance from Newton's method.
+pub(crate) struct Pencil<'a> {
+    newton: &'a Newton<'a>,
+    /// With zeros in the rows and columns of the fixed unknowns.
+    mass: Sparse,
+}
+
+/// `K = A - σM` for a shift `σ` below every eigenvalue.
+struct Shifted {
+    matrix: Sparse,
+    factor: Factor,
+}
+
+impl<'a> Pencil<'a> {
+    pub fn new(newton: &'a Newton<'a>) -> Result<Self> {
+        let (Assembler { posed, trial, .. }, fixed) = (newton.assembler, &newton.constraints.fixed);
+        let (integrals, order) = (Integral::of_mass(posed)?, 2 * trial.highest_degree() + 2);
+        let assembler = Assembler::new(posed.clone(), trial.clone(), trial.clone(), &integrals, order)?;
+        let mut mass = assembler.system(&vec![0.0; trial.len()])?.1;
+        mass.update(|row, column, value| if fixed[row] || fixed[column] { 0.0 } else { value });
+        let diagonal = || (0..mass.rows()).map(|k| mass.get(k, k));
+        if diagonal().any(|entry| entry < 0.0) {
+            return Err(Error::unsupported(
+                "the eigenvalue multiplies a negative term; it has to be like that of `-lap(u) = lambda * u`",
+            ));
+        }
+        if diagonal().all(|entry| entry == 0.0) {
+            return Err(Error::unsupported("the eigenvalue acts on no free node; the mesh may be too coarse"));
+        }
+        Ok(Self { newton, mass })
+    }
+
+    fn mass_of(&self, values: &[f64]) -> f64 {
+        dot(values, &self.mass.times(values))
+    }
+
+    /// Sets the fixed unknowns to zero, and scales the rest to `uᵀMu = mass`.
+    fn scale(&self, values: &mut [f64], mass: f64) -> Result<()> {
+        self.newton.constraints.clear(values);
+        let largest = max_norm(values).max(f64::MIN_POSITIVE);
+        values.iter_mut().for_each(|value| *value /= largest);
+        let factor = (mass / Error::require_positive("the norm of the eigenfunction", self.mass_of(values))?).sqrt();
+        values.iter_mut().for_each(|value| *value *= factor);
+        Ok(())
+    }
+
+    fn operator(&self, values: &[f64]) -> Result<Vec<f64>> {
+        let mut image = self.newton.assembler.vector(values)?;
+        self.newton.constraints.clear(&mut image);
+        Ok(image)
+    }
+
+    /// Normalises an iterate, with its largest value positive if the sign is free. Returns its Rayleigh quotient and
+    /// the Euclidean norm of its residual.
+    pub fn finish(&self, values: &mut Vec<f64>) -> Result<(f64, f64)> {
+        self.scale(values, 1.0)?;
+        let image = self.operator(values)?;
+        let eigenvalue = dot(values, &image);
+        let residual = norm(&step(&image, -eigenvalue, &self.mass.times(values)));
+        if values[largest(values)] < 0.0 {
+            let opposite: Vec<f64> = values.iter().map(|value| -value).collect();
+            let is_odd = |other: Vec<f64>| norm(&step(&other, 1.0, &image)) <= 1e-12 * norm(&image);
+            if self.newton.is_linear || self.operator(&opposite).is_ok_and(is_odd) {
+                *values = opposite;
+            }
+        }
+        Ok((eigenvalue, residual))
+    }
+
+    /// The Jacobian at zero, if it and the mass are symmetric.
+    pub fn symmetric_stiffness(&self) -> Result<Option<Sparse>> {
+        let mut stiffness = self.newton.assembler.system(&vec![0.0; self.mass.rows()])?.1;
+        decouple(&mut stiffness, &self.newton.constraints.fixed);
+        Ok((stiffness.is_symmetric() && self.mass.is_symmetric()).then_some(stiffness))
+    }
+
+    /// A Cholesky factorisation exists only if the shift is below the spectrum, which proves it.
+    fn shifted(&self, stiffness: &Sparse) -> Result<Shifted> {
+        let size = stiffness.rows();
+        let free = || (0..size).filter(|&k| !self.newton.constraints.fixed[k]);
+        let [stiff, heavy] = [stiffness, &self.mass].map(|m| free().map(|k| m.get(k, k).abs()).sum::<f64>());
+        // By Weyl's law, this is about the spacing of the lowest eigenvalues.
+        let spacing = stiff / heavy / (size as f64).powf(2.0 / self.newton.assembler.posed.dimension() as f64);
+        let can_be_definite = free().all(|k| stiffness.get(k, k) > 0.0 || self.mass.get(k, k) > 0.0);
+        let mut solver = Solver::default();
+        for attempt in (0..SHIFTS).filter(|_| can_be_definite) {
+            let (shift, mut matrix) = (spacing * (4.0_f64.powi(attempt as i32) - 1.0) / 3.0, stiffness.clone());
+            matrix.update(|row, column, value| value + shift * self.mass.get(row, column));
+            match solver.factor(matrix.clone()) {
+                Ok(factor) if factor.is_cholesky() => return Ok(Shifted { matrix, factor }),
+                Ok(_) | Err(FactorError::Singular) => {}
+                Err(error) => return Err(Error::of_factor(error, size)),
+            }
+        }
+        Err(Error::unsupported(
+            "no shift makes the operator positive definite, as finding its lowest eigenvalues needs",
+        ))
+    }
+
+    /// Inverse iteration (Huang, Wang and Yang, algorithm 2), normalised in each step and shifted if `A` is not definite.
+    pub fn power(&self, stiffness: &Sparse, values: &mut Vec<f64>, observe: &mut Observer<'_>) -> Result<Ending> {
+        self.scale(values, 1.0)?;
+        let (shifted, mut settling) = (self.shifted(stiffness)?, Settling::new(self.newton.tolerance));
+        for _ in 0..self.newton.iterations {
+            let mut next = self.mass.times(values);
+            shifted.factor.solve(&mut next);
+            self.scale(&mut next, 1.0)?;
+            add_scaled(values, -1.0, &next);
+            let change = self.mass_of(values).abs().sqrt();
+            *values = next;
+            let flow = observe(values, change);
+            if settling.is_settled(change) {
+                return Ok(Ending::Converged);
+            }
+            if flow.is_break() {
+                return Ok(Ending::Interrupted);
+            }
+        }
+        Ok(Ending::IterationLimit)
+    }
+}
+
+/// The place of the entry that is largest in size.
+fn largest(values: &[f64]) -> usize {
+    (0..values.len()).max_by(|&a, &b| values[a].abs().total_cmp(&values[b].abs())).unwrap_or(0)
+}

@@ -1,0 +1,108 @@
+//! A network that starts finite elements: Int-Deep (Huang, Wang and Yang, 2020).
+
+use std::sync::Arc;
+
+use super::{DeepRitz, Fem, Ivpinn, Method, Pinn, Solver};
+use crate::posed::{Kind, Posed};
+use crate::solve::Stop;
+use crate::solve::monitor::{Monitor, Outcome};
+use crate::{Error, GaussNewton, Mesh, Network, Points, Result, WeakForm};
+
+/// A short training of a network, whose interpolant is then the guess of [`Fem`].
+///
+/// The network finds the neighbourhood of a solution, and finite elements finish in a few steps. The report covers
+/// both phases, and [`Solution::start`](crate::Solution::start) is the network.
+///
+#[doc = include_str!("../../../docs/hybrid.md")]
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Hybrid<N = Brief> {
+    network: N,
+    elements: Fem,
+}
+
+/// The default first phase: a few steps of a small network, on points whose number does not grow with the mesh.
+#[derive(Clone, Debug)]
+pub struct Brief {
+    seed: u64,
+}
+
+impl Default for Hybrid {
+    fn default() -> Self {
+        Self::seeded(0)
+    }
+}
+
+impl Hybrid {
+    /// The default network with this seed, and then elements of degree 2. [`Hybrid::default`] has seed 0.
+    pub fn seeded(seed: u64) -> Self {
+        Self { network: Brief { seed }, elements: Fem::default() }
+    }
+}
+
+impl<N> Hybrid<N> {
+    /// Any method for the first phase, and these elements for the second.
+    pub fn new(network: N, elements: Fem) -> Self {
+        Self { network, elements }
+    }
+
+    /// Sets the second phase. Any guess that it has is replaced by the network.
+    pub fn elements(self, elements: Fem) -> Self {
+        Self { elements, ..self }
+    }
+}
+
+impl<P: WeakForm, N: Method<P, Mesh<D>>, const D: usize> Method<P, Mesh<D>> for Hybrid<N> {}
+
+impl<N: Solver> Solver for Hybrid<N> {
+    fn name(&self) -> String {
+        format!("{}, then {}", self.network.name(), self.elements.name().to_lowercase())
+    }
+
+    fn treats(&self) -> &'static [Kind] {
+        self.elements.treats()
+    }
+
+    fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
+        posed.admit(&self.network.name(), self.network.treats())?;
+        self.elements.check(posed)?;
+        let start = self.network.run(posed, monitor)?;
+        if start.stop == Stop::Interrupted {
+            return Ok(start);
+        }
+        // The best weights of a training that failed are still a guess, and the second phase checks its own result.
+        monitor.end_phase(self.network.name(), posed, &start);
+        self.elements.clone().starting_from(start.field).run(posed, monitor)
+    }
+}
+
+impl<P: WeakForm, const D: usize> Method<P, Mesh<D>> for Brief {}
+
+impl Solver for Brief {
+    fn name(&self) -> String {
+        "A small network".into()
+    }
+
+    fn treats(&self) -> &'static [Kind] {
+        &[Kind::Eigenvalue, Kind::Inequality]
+    }
+
+    fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
+        let points = Points::sobol([256, 1024, 2048][posed.dimension() - 1]);
+        macro_rules! brief {
+            ($method:expr) => {
+                $method.network(Network::mlp([16, 16])).optimizer(GaussNewton::new(40)).seed(self.seed)
+            };
+        }
+        // The solution of a plain equation may be a saddle of its energy, so there the residual is minimised.
+        if posed.is(Kind::Eigenvalue) || (posed.is(Kind::Inequality) && posed.form.energy.is_some()) {
+            return brief!(DeepRitz::default()).points(points).run(posed, monitor);
+        }
+        match brief!(Pinn::default()).points(points).run(posed, monitor) {
+            Err(Error::Unsupported { .. }) if !posed.is(Kind::Inequality) => {
+                brief!(Ivpinn::default()).run(posed, monitor)
+            }
+            other => other,
+        }
+    }
+}
