@@ -74,7 +74,9 @@ impl<'a> Cells<'a> {
             }));
             outputs.extend(form.graph.exprs(&balance.flux));
         }
-        let mut rules = vec![Rule::simplex(dimension, subject.accurate_order())?, Rule::simplex(dimension, degree)?];
+        // Only the oscillation of the flux needs more than the projections do.
+        let order = if subject.loss == LossTerm::Omitted { 2 * degree } else { subject.accurate_order() };
+        let mut rules = vec![Rule::simplex(dimension, order)?, Rule::simplex(dimension, degree)?];
         rules.extend((0..=dimension).map(|local| facet_rule.on_facet(local)));
         let [lower, upper] = [degree - 1, degree].map(|degree| Projection::new(dimension, degree, &rules));
         let has_flux = (0..form.components()).map(|component| form.has_flux(component)).collect();
@@ -108,12 +110,13 @@ impl<'a> Cells<'a> {
         for (place, (cell, squares)) in cells.zip(&mut squares).enumerate() {
             let cell = Sampled { tables: &tables, place, simplex: self.subject.mesh.simplex(cell) };
             for component in 0..self.has_flux.len() {
+                let reach = self.reach(&cell, component);
                 work.bulk.fill(0.0);
-                work.sources(&cell, component, squares);
+                work.sources(&cell, component, reach, squares);
                 work.flux(&cell, component, squares);
                 work.outflow(&cell.simplex, &mut outflows);
                 let bulk = self.square(&cell, ACCURATE, work.bulk.iter().copied());
-                squares[Bulk] += self.reach(&cell, component).powi(2) * bulk;
+                squares[Bulk] += reach * reach * bulk;
             }
         }
         Ok((squares, outflows))
@@ -163,10 +166,9 @@ impl<'a> Work<'a> {
         self.values.iter_mut().zip(self.cells.column(cell, ACCURATE, column)).for_each(|(out, value)| *out = value);
     }
 
-    fn sources(&mut self, cell: &Sampled<'_>, component: usize, squares: &mut Squares) {
+    fn sources(&mut self, cell: &Sampled<'_>, component: usize, reach: f64, squares: &mut Squares) {
         let cells @ Cells { lower, upper, .. } = self.cells;
         let terms = [(Load, LoadQuadrature), (Reaction, ReactionQuadrature), (Advection, AdvectionQuadrature)];
-        let reach = cells.reach(cell, component);
         for (column, (term, quadrature)) in (component * (SOURCES + self.flux.len())..).zip(terms) {
             if (0..cell.tables.len()).all(|rule| cells.column(cell, rule, column).all(|value| value == 0.0)) {
                 continue;
@@ -191,8 +193,9 @@ impl<'a> Work<'a> {
             let column = component * (SOURCES + dimension) + SOURCES + axis;
             self.load(cell, column);
             cells.upper.apply(&self.values, &mut self.flux[axis]);
-            for (rule, term) in [Flux, FluxQuadrature].into_iter().enumerate().take(cell.tables.len()) {
-                squares[term] += cells.miss(cell, rule, column, &cells.upper, &self.flux[axis]);
+            if cell.tables.len() > TRAINING {
+                squares[Flux] += cells.miss(cell, ACCURATE, column, &cells.upper, &self.flux[axis]);
+                squares[FluxQuadrature] += cells.miss(cell, TRAINING, column, &cells.upper, &self.flux[axis]);
             }
         }
         for corner in 1..=dimension {

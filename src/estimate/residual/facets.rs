@@ -61,6 +61,9 @@ pub(super) fn measure(subject: &Subject<'_>, mut fluxes: Fluxes, squares: &mut [
     for (cell, squares) in squares.iter_mut().enumerate() {
         let simplex = mesh.simplex(cell);
         for (term, means) in [(Jump, &jumps), (Neumann, &unmet)] {
+            if mesh.cell_facets(cell).iter().all(|&facet| means[facet as usize] == 0.0) {
+                continue;
+            }
             let norm = |(local, &facet): (usize, &u32)| (simplex.facet_measure(local) * means[facet as usize]).sqrt();
             squares[term] =
                 simplex.diameter() * mesh.cell_facets(cell).iter().enumerate().map(norm).sum::<f64>().powi(2);

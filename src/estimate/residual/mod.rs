@@ -64,8 +64,8 @@ pub enum LossTerm {
     Dual,
     /// `Cₕ (Σ rᵢ²)^½` with `Cₕ = λ_min(K)^-½`, as in the paper. It is never less than the dual norm.
     Plain,
-    /// Not at all, nor the errors of their quadrature, which leaves the classical estimator and takes linear time.
-    /// This is right only for the finite element solution on the same mesh.
+    /// Not at all, nor the errors of their quadrature or the oscillation of the flux. That leaves the classical
+    /// estimator, which takes linear time. It is right only for the finite element solution on the same mesh.
     Omitted,
 }
 
