@@ -198,6 +198,9 @@ impl Stopping {
             }
             Ok(finding) => {
                 let cause = self.cause(stop, loss, &finding, field(&weights).ok());
+                let is_coarse = self.floor.as_ref().is_some_and(|floor| floor.measure > limit);
+                let has_ended = matches!(stop, Stop::Converged | Stop::Stalled | Stop::IterationLimit);
+                let stop = if is_coarse && has_ended { Stop::MeshTooCoarse } else { stop };
                 (stop, Err(format!("the tolerance is {limit:e}, but the best solution has {}; {cause}", finding.text)))
             }
         };

@@ -13,7 +13,7 @@ pub(super) use points::PointRefinement;
 pub use result::{Adapted, Level};
 
 use super::method::{Solver, solve};
-use super::{Method, Problem, Solution, Unfinished};
+use super::{Method, Problem, Solution, Stop, Unfinished};
 use crate::domain::Geometry;
 use crate::fem::Spaces;
 use crate::posed::Posed;
@@ -43,6 +43,8 @@ pub(super) trait Resumable: Solver + Sized {
 impl<P, const D: usize> Problem<P, Mesh<D>> {
     /// Solves, estimates the error by [`Residual`], bisects the cells with the largest share of it, and repeats. Each
     /// solve starts from the solution or the weights of the one before.
+    ///
+    /// If the method has a [`tolerance`](crate::Ivpinn::tolerance) of its own, the mesh is refined until that is met.
     ///
     /// ```
     /// use residuum::prelude::*;
@@ -96,7 +98,11 @@ fn adapt<M: Resumable, const D: usize>(
     }
     let mut adapted = level(posed, method, unknowns, &[])?;
     let obstacle = loop {
-        if callback(&adapted).is_break() || options.tolerance >= Some(adapted.estimate.total()) {
+        let is_met = match options.tolerance {
+            Some(tolerance) => adapted.estimate.total() <= tolerance && adapted.report().stop() != Stop::MeshTooCoarse,
+            None => adapted.report().stop() == Stop::ToleranceMet,
+        };
+        if callback(&adapted).is_break() || is_met {
             return Ok(adapted);
         }
         if adapted.history.len() > options.refinements {
@@ -123,6 +129,9 @@ fn adapt<M: Resumable, const D: usize>(
     };
     match options.tolerance {
         Some(tolerance) => Err(unfinished(&adapted, &format!("the tolerance is {tolerance:e}, but {obstacle}"))),
+        None if adapted.report().stop() == Stop::MeshTooCoarse => {
+            Err(unfinished(&adapted, &format!("it is too coarse for the method's tolerance, but {obstacle}")))
+        }
         None => Ok(adapted),
     }
 }
@@ -134,7 +143,10 @@ fn level<M: Resumable, const D: usize>(
     unknowns: usize,
     earlier: &[Level],
 ) -> Result<Adapted<D>> {
-    let (field, report) = solve(method, posed, &mut |_| ControlFlow::Continue(()))?;
+    let (field, report) = match solve(method, posed, &mut |_| ControlFlow::Continue(())) {
+        Err(Error::Unfinished(coarse)) if coarse.report.stop == Stop::MeshTooCoarse => (coarse.field, coarse.report),
+        other => other?,
+    };
     let estimate = Residual::default().loss(M::LOSS).of(posed, &field)?;
     let mesh = Mesh::from_triangulation(posed.mesh()?.clone());
     let history = [earlier, &[Level { cells: mesh.cell_count(), unknowns, estimate: estimate.total() }]].concat();
