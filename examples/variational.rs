@@ -2,6 +2,8 @@
 //!
 //! Usage: `cargo run --release --example variational [SEED]`. The plots go to `out/variational/`.
 
+mod common;
+
 use residuum::prelude::*;
 use residuum::{Optimizer, Result};
 
@@ -83,11 +85,7 @@ fn study(
         println!("  grid {cells:2}   H¹ error {error:.3e}   {seconds:5.1} s");
         errors.push((1.0 / cells as f64, error));
     }
-    // The slope of the regression line through the logarithms.
-    let centre = errors.iter().map(|(size, _)| size.ln()).sum::<f64>() / errors.len() as f64;
-    let covariance: f64 = errors.iter().map(|(size, error)| (size.ln() - centre) * error.ln()).sum();
-    let variance: f64 = errors.iter().map(|(size, _)| (size.ln() - centre).powi(2)).sum();
-    println!("{key} = {:.2}   (paper: {paper})\n", covariance / variance);
+    println!("{key} = {:.2}   (paper: {paper})\n", common::slope(&errors));
     Ok(errors)
 }
 
