@@ -39,7 +39,7 @@ pub use error::{Error, Result};
 pub use estimate::exports::*;
 pub use field::{Field, Norms};
 pub use io::exports::*;
-pub use loss::{DgVariant, Dirichlet, ResidualNorm};
+pub use loss::{DgVariant, Dirichlet, Inferred, ResidualNorm};
 pub use network::exports::*;
 pub use optimize::{Adam, Bfgs, GaussNewton, Lbfgs, Optimizer, Schedule};
 #[doc(hidden)]
@@ -49,8 +49,8 @@ pub use pde::{Energy, Function, Given, Pde, PdeError, Point, Sides, State, State
 pub use residuum_macros::pde;
 pub use scalar::{Dual, Jet, Real};
 pub use solve::{
-    Adaptable, Adapted, Adaptivity, DeepRitz, Estimator, Fem, Hybrid, Ivpinn, Level, Method, Pinn, PinnDg, Pose,
-    Problem, Progress, Record, Report, Solution, Stop, Unfinished, Vpinn,
+    Adaptable, Adapted, Adaptivity, DeepRitz, Estimator, Fem, Hybrid, Ivpinn, Level, Method, Observations, Pinn,
+    PinnDg, Pose, Problem, Progress, Record, Report, Solution, Stop, Unfinished, Vpinn,
 };
 pub use tag::Tag;
 
@@ -58,7 +58,7 @@ pub use tag::Tag;
 pub mod prelude {
     pub use crate::{
         Activation, Adam, Adaptivity, AnyMesh, Ball, Bfgs, Chart, Cuboid, DeepRitz, DgVariant, Dirichlet, EnergyNorm,
-        Fem, Field, Function, GaussNewton, Goal, Hybrid, Ivpinn, Lbfgs, Mesh, Network, Pinn, PinnDg, Points, Pose,
-        Precision, Residual, ResidualNorm, ResidualPart, Schedule, Solution, Vector, Vpinn, pde,
+        Fem, Field, Function, GaussNewton, Goal, Hybrid, Ivpinn, Lbfgs, Mesh, Network, Observations, Pinn, PinnDg,
+        Points, Pose, Precision, Residual, ResidualNorm, ResidualPart, Schedule, Solution, Vector, Vpinn, pde,
     };
 }

@@ -7,6 +7,7 @@ use residuum_algebra::{Pattern, Sparse};
 
 use super::Spaces;
 use super::integrate::{Compiled, Contribution, Workspace};
+use super::pins::PinRow;
 use crate::field::Source;
 use crate::pde::Law;
 use crate::pde::graph::{Expr, Term};
@@ -65,6 +66,7 @@ pub(crate) struct Assembler {
     pub given: Option<Arc<dyn Source>>,
     /// The values of the problem's parameters.
     pub parameters: Vec<f64>,
+    pub(super) pins: Vec<PinRow>,
     integrals: Vec<Compiled>,
     pattern: OnceLock<Option<Arc<Pattern>>>,
 }
@@ -75,7 +77,17 @@ impl Assembler {
         let compile = |integral| Compiled::new(&posed, integral, &test, &trial, order);
         let integrals = integrals.iter().map(compile).collect::<Result<_>>()?;
         let pattern = OnceLock::new();
-        Ok(Self { posed, test, trial, parents: None, given: None, parameters: Vec::new(), integrals, pattern })
+        Ok(Self {
+            posed,
+            test,
+            trial,
+            parents: None,
+            given: None,
+            parameters: Vec::new(),
+            pins: Vec::new(),
+            integrals,
+            pattern,
+        })
     }
 
     pub(super) fn trial_cell(&self, cell: usize) -> usize {
@@ -120,6 +132,7 @@ impl Assembler {
                 }
             }
         }
+        self.apply_pins(trial, &mut vector, matrix)?;
         Ok(vector)
     }
 

@@ -7,8 +7,11 @@ mod element;
 mod function;
 mod integrate;
 mod newton;
+mod periodic;
 mod picard;
+mod pins;
 mod space;
+mod stepping;
 mod system;
 
 pub(crate) use active_set::ActiveSet;
@@ -18,4 +21,5 @@ pub(crate) use element::{Basis, Element, MAX_DEGREE};
 pub(crate) use function::Interpolant;
 pub(crate) use newton::{Ending, Newton, Observer};
 pub(crate) use space::{Space, Spaces};
+pub(crate) use stepping::{NewtonOptions, Stepping, Trajectory};
 pub(crate) use system::{Constraints, System, decouple, gram_matrix};

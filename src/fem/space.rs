@@ -73,6 +73,13 @@ impl Space {
         Ok(Self { mesh, element, cell_nodes, count })
     }
 
+    /// The space in which each node is the one that `same` gives for it.
+    pub(super) fn merged(mut self, same: impl Fn(usize) -> usize) -> Self {
+        self.cell_nodes.iter_mut().for_each(|node| *node = same(*node as usize) as u32);
+        self.count = number_by_first_use(&mut self.cell_nodes, self.count);
+        self
+    }
+
     pub fn len(&self) -> usize {
         self.count
     }
@@ -149,11 +156,19 @@ pub(crate) struct Spaces {
 
 impl Spaces {
     pub fn new(mesh: &Arc<Triangulation>, degrees: &[usize]) -> Result<Self> {
+        Self::adjusted(mesh, degrees, Ok)
+    }
+
+    pub(super) fn adjusted(
+        mesh: &Arc<Triangulation>,
+        degrees: &[usize],
+        adjust: impl Fn(Space) -> Result<Space>,
+    ) -> Result<Self> {
         let mut spaces = Self { distinct: Vec::new(), kinds: Vec::new(), starts: vec![0] };
         for &degree in degrees {
             let kind = spaces.distinct.iter().take_while(|space| space.element.degree != degree).count();
             if kind == spaces.distinct.len() {
-                spaces.distinct.push(Arc::new(Space::new(mesh.clone(), degree)?));
+                spaces.distinct.push(Arc::new(adjust(Space::new(mesh.clone(), degree)?)?));
             }
             spaces.kinds.push(kind);
             spaces.starts.push(spaces.len() + spaces.distinct[kind].len());

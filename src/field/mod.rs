@@ -11,7 +11,7 @@ pub use norm::Norms;
 pub use public::Field;
 pub(crate) use source::{Fixed, Formula, Joined, Probe, Source};
 
-use crate::domain::{Geometry, Samples};
+use crate::domain::Geometry;
 use crate::pde::Layout;
 use crate::pde::graph::Expr;
 use crate::posed::{Jets, Posed};
@@ -64,7 +64,11 @@ impl AnyField {
 
     fn require_member(&self) -> Result<()> {
         self.parameters.first().map_or(Ok(()), |(name, _)| {
-            Err(Error::invalid(format!("the parameter `{name}`"), "not set", "set first, by `with_parameters`"))
+            Err(Error::invalid(
+                format!("the parameter `{name}`"),
+                "not set",
+                "set first, by `at_time` or `with_parameters`",
+            ))
         })
     }
 
@@ -84,22 +88,20 @@ impl AnyField {
 
     /// The same at points that a user gave, which are checked to be in the domain.
     pub fn jets_at(&self, coordinates: Vec<f64>, order: usize) -> Result<Jets> {
-        let mut samples = Samples::loose(self.dimension(), coordinates);
-        let mesh = self.geometry.mesh().map(Arc::as_ref);
-        match mesh {
-            Some(mesh) => samples.cells = Probe { samples: &samples, mesh: None }.cells_in(mesh)?.into_owned(),
-            None => {
-                if let Some(point) = samples.coordinates.chunks(samples.dimension).find(|x| !self.geometry.contains(x))
-                {
-                    return Err(Error::OutsideDomain { point: point.to_vec() });
-                }
-            }
-        }
-        self.jets(Probe { samples: &samples, mesh }, order)
+        let samples = self.geometry.locate(coordinates)?;
+        self.jets(Probe { samples: &samples, mesh: self.geometry.mesh().map(Arc::as_ref) }, order)
+    }
+
+    /// This many evenly spaced values of the only parameter, from its first to its last.
+    pub fn frames(&self, count: usize) -> Result<Vec<f64>> {
+        let [(_, range)] = &self.parameters[..] else {
+            return Err(Error::invalid("the number of parameters, time included,", self.parameters.len(), 1));
+        };
+        let value = |k: usize| range.start() + (range.end() - range.start()) * k as f64 / (count - 1) as f64;
+        Ok((0..count).map(|k| value(k).min(*range.end())).collect())
     }
 
     pub fn select(&self, name: &str) -> Result<Self> {
-        self.require_member()?;
         let Some(unknown) = self.layout.0.iter().find(|unknown| unknown.name == name) else {
             return Err(Error::invalid(
                 "the name of the part",

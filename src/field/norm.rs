@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::source::Joined;
 use super::{AnyField, Probe, Source};
-use crate::domain::{Rule, Samples};
+use crate::domain::{Rule, Samples, gauss_legendre};
 use crate::{Error, Points, Result};
 
 /// The fewest points that a field is integrated with, unless it is a piecewise polynomial.
@@ -14,6 +14,8 @@ const POINTS: usize = 20_000;
 const POINTS_PER_TASK: usize = 4096;
 
 /// The size of a field, over all its components, by quadrature.
+///
+/// The integrals also run over time and parameters, if the field has any. The gradient is that in space.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Norms {
@@ -80,11 +82,36 @@ impl AnyField {
         Ok(self.compare(self)?[1])
     }
 
+    /// Integrates the squares of the members' norms over the ranges of this field's parameters.
+    fn compare_families(&self, other: &Self) -> Result<[Norms; 2]> {
+        let rule = gauss_legendre([24, 8, 4][self.parameters.len().min(3) - 1]);
+        let mut nodes = vec![(Vec::new(), 1.0)];
+        for (_, range) in &self.parameters {
+            let (start, length, rule) = (*range.start(), range.end() - range.start(), &rule);
+            let further = move |(values, weight): (Vec<f64>, f64)| {
+                rule.iter()
+                    .map(move |(share, w)| ([&values[..], &[start + share * length]].concat(), weight * w * length))
+            };
+            nodes = nodes.into_iter().flat_map(further).collect();
+        }
+        let mut sums = [[0.0; 2]; 2];
+        for (values, weight) in nodes {
+            let norms = self.with_parameters(&values)?.compare(&other.with_parameters(&values)?)?;
+            for (sum, norms) in sums.iter_mut().zip(norms) {
+                *sum = [sum[0] + weight * norms.l2.powi(2), sum[1] + weight * norms.h1_seminorm.powi(2)];
+            }
+        }
+        Ok(sums.map(|[value, gradient]| Norms::from_squares(value, gradient)))
+    }
+
     /// The norms of `self - other` and of `other`.
     pub fn compare(&self, other: &Self) -> Result<[Norms; 2]> {
         let (count, other_count) = (self.layout.components(), other.layout.components());
         if count != other_count {
             return Err(Error::invalid("the number of components of the other field", other_count, count));
+        }
+        if !self.parameters.is_empty() {
+            return self.compare_families(other);
         }
         let sums = self.integrate(&Joined([self.source.clone(), other.source.clone()]), |at| {
             let own = self.jets(at, 1)?;

@@ -78,7 +78,12 @@ impl<const D: usize> Field<D> {
         Self(AnyField { geometry: geometry_of(domain), ..self.0.clone() })
     }
 
-    /// The member of a parametric family at these values, in the order of the `parameter` clauses.
+    /// A field in time, at one moment.
+    pub fn at_time(&self, time: f64) -> Result<Self> {
+        self.with_parameters(&[time])
+    }
+
+    /// The member of a parametric family at these values, in the order of the `time` and `parameter` clauses.
     pub fn with_parameters(&self, values: &[f64]) -> Result<Self> {
         self.0.with_parameters(values).map(Self)
     }

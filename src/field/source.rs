@@ -138,6 +138,11 @@ impl Source for Selected {
     fn pieces(&self) -> Option<(&Arc<Triangulation>, usize)> {
         self.whole.pieces()
     }
+
+    fn member(&self, parameters: &[f64]) -> Option<Result<Arc<dyn Source>>> {
+        let select = |whole| -> Arc<dyn Source> { Arc::new(Self { whole, components: self.components.clone() }) };
+        Some(self.whole.member(parameters)?.map(select))
+    }
 }
 
 pub(crate) struct Joined(pub [Arc<dyn Source>; 2]);

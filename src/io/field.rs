@@ -23,7 +23,8 @@ impl<const D: usize> Field<D> {
 
     /// Draws each part, as PNG or SVG by the extension of the path. A vector is drawn by its components.
     ///
-    /// Three dimensions are shown by a slice. More are cut to the first two axes, through the centre.
+    /// Three dimensions are shown by a slice. More are cut to the first two axes, through the centre. A field in time, or
+    /// a family with one parameter, is drawn at its start, middle and end.
     pub fn plot(&self, path: impl AsRef<Path>) -> Result<()> {
         self.0.plot(path.as_ref())
     }
@@ -55,10 +56,22 @@ impl AnyField {
     }
 
     fn plot(&self, path: &Path) -> Result<()> {
-        let (grid, jets) = self.on_grid(true)?;
-        let panel =
-            |c: usize| Panel { title: self.layout.label(c), values: Values::Points(jets.select(c..c + 1).values) };
-        plot_fields(path, &grid, &(0..jets.components).map(panel).collect::<Vec<_>>())
+        let members = match &self.parameters[..] {
+            [(name, _)] => {
+                let member =
+                    |value: f64| Ok((format!(" at {name} = {}", value as f32), self.with_parameters(&[value])?));
+                self.frames(3)?.into_iter().map(member).collect::<Result<_>>()?
+            }
+            _ => vec![(String::new(), self.clone())],
+        };
+        let views = members.iter().map(|(_, member)| member.on_grid(true)).collect::<Result<Vec<_>>>()?;
+        let panels = (0..self.layout.components()).flat_map(|c| {
+            members.iter().zip(&views).map(move |((when, _), (_, jets))| Panel {
+                title: self.layout.label(c) + when,
+                values: Values::Points(jets.select(c..c + 1).values),
+            })
+        });
+        plot_fields(path, &views[0].0, &panels.collect::<Vec<_>>())
     }
 
     /// A grid of the domain, and the values at its points. A coarse mesh is refined if the result `is_for_eyes`.

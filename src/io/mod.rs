@@ -4,6 +4,7 @@ mod field;
 mod gmsh;
 mod indicators;
 pub(crate) mod output;
+mod series;
 
 pub(crate) use gmsh::GmshError;
 

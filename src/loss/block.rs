@@ -10,7 +10,7 @@ use super::Setting;
 use crate::domain::Samples;
 use crate::network::{Backend, Channels, Tile};
 use crate::pde::graph::{Expr, Graph, LANES, Leaf, Outputs, Program, Term};
-use crate::posed::{Posed, Table};
+use crate::posed::{Posed, Table, Times};
 use crate::{Error, Points, Result};
 
 /// The entries of a block of Jacobian rows: few enough to stay in cache, enough for the matrix product to run at speed.
@@ -29,11 +29,16 @@ pub(super) struct Draw {
 impl Draw {
     pub fn samples(&self, setting: &Setting, seed: u64) -> Result<Samples> {
         let geometry = &setting.posed.geometry;
+        // Gauss points in space and time are a product, with about as many on the axis of time as on each other.
+        let (count, axes) = (self.points.count(), geometry.dimension() + usize::from(self.patches.is_none()));
+        let is_product = setting.posed.form.has_time && !self.points.is_random();
+        let moments = if is_product { (count as f64).powf(1.0 / axes as f64).round().max(1.0) as usize } else { 1 };
+        let points = self.points.with_count(count.div_ceil(moments));
         let samples = match &self.patches {
-            Some(patches) => geometry.sample_patches(patches, &self.points, seed)?,
-            None => geometry.sample(&self.points, seed)?,
+            Some(patches) => geometry.sample_patches(patches, &points, seed)?,
+            None => geometry.sample(&points, seed)?,
         };
-        Ok(samples.extended(&setting.parameters))
+        Ok(setting.in_time(samples, if is_product { Times::Gauss } else { Times::Scattered(seed) }, count))
     }
 }
 
@@ -94,7 +99,8 @@ impl Block {
         let graph = setting.posed.graph();
         let (names, terms): (Vec<_>, Vec<_>) = outputs.into_iter().unzip();
         let exprs = graph.exprs(&terms);
-        let gradient = if graph.order(&exprs) > Some(0) { setting.posed.dimension() } else { 0 };
+        let last_axis = graph.unknowns(&exprs).into_iter().filter_map(|(_, axes)| axes.last().copied()).max();
+        let gradient = last_axis.map_or(0, |axis| setting.posed.dimension().max(axis + 1));
         let channels = Channels { gradient, second: second_derivative_sums(graph, &exprs) };
         // From here on, an unknown is an output of the network.
         let composed = graph.compose(&exprs, &graph.exprs(&setting.ansatz.functions));

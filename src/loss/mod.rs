@@ -4,7 +4,10 @@ mod ansatz;
 mod block;
 mod dg;
 mod focus;
+mod further;
 mod inequality;
+mod interface;
+mod inverse;
 mod lift;
 mod mapped;
 mod pinn;
@@ -24,6 +27,8 @@ pub(crate) use ansatz::{Ansatz, NetworkSource};
 pub(crate) use dg::DgTerms;
 pub use dg::DgVariant;
 pub(crate) use focus::focused_pinn;
+pub use inverse::Inferred;
+pub(crate) use inverse::{frozen_weights, observations, starting_weights};
 pub(crate) use pinn::pinn;
 pub(crate) use quotient::normalise;
 pub(crate) use rayleigh::rayleigh;
@@ -90,11 +95,17 @@ pub(crate) struct Loss {
     parts: Parts,
     seed: u64,
     draws: u64,
+    /// The weights that no optimiser may move.
+    pub frozen: Vec<usize>,
 }
 
 impl Loss {
     pub fn new(network: Box<dyn Backend>, parts: Parts, seed: u64) -> Self {
-        Self { network, parts, seed, draws: 0 }
+        Self { network, parts, seed, draws: 0, frozen: Vec::new() }
+    }
+
+    fn freeze(&self, derivatives: &mut [f64]) {
+        self.frozen.iter().for_each(|&weight| derivatives[weight] = 0.0);
     }
 
     pub fn order(&self) -> usize {
@@ -130,7 +141,9 @@ impl Objective for Loss {
     fn gradient(&mut self, weights: &[f64], gradient: &mut [f64]) -> f64 {
         self.network.set_weights(weights);
         gradient.fill(0.0);
-        self.parts.iter().map(|part| part.evaluate(&*self.network, Some(gradient))).sum()
+        let value = self.parts.iter().map(|part| part.evaluate(&*self.network, Some(gradient))).sum();
+        self.freeze(gradient);
+        value
     }
 
     fn linearise(&mut self, weights: &[f64]) -> Result<Linearisation> {
@@ -145,6 +158,7 @@ impl Objective for Loss {
                     filled += block.rows();
                 })?;
             }
+            jacobian.values_mut().chunks_mut(count).for_each(|row| self.freeze(row));
             return Ok(Linearisation::Residuals { jacobian });
         }
         check_size("matrix", count, count)?;
@@ -154,6 +168,8 @@ impl Objective for Loss {
         for part in &self.parts {
             part.rows(&*self.network, count, &mut |block, weighted| gram.add_gram(block, weighted))?;
         }
+        gram.values_mut().chunks_mut(count).for_each(|row| self.freeze(row));
+        self.frozen.iter().for_each(|&row| gram.values_mut()[row * count..][..count].fill(0.0));
         Ok(Linearisation::Weights { gram, slope })
     }
 
@@ -170,6 +186,7 @@ impl Objective for Loss {
             part.pull_back(&*self.network, own, &mut result);
             residuals = rest;
         }
+        self.freeze(&mut result);
         result
     }
 

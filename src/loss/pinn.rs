@@ -1,9 +1,11 @@
 //! The strong residuals of the equations and conditions, at collocation points.
 
 use super::block::Draw;
+use super::further::further_conditions;
+pub(super) use super::interface::require_smooth_flux;
 use super::squares::Squares;
 use super::{Parts, Setting};
-use crate::pde::graph::{Expr, Leaf};
+use crate::pde::graph::Expr;
 use crate::posed::{Imposed, Posed};
 use crate::{Error, Points, Result};
 
@@ -14,13 +16,20 @@ pub(crate) fn pinn(setting: &Setting, points: Points, resample: bool) -> Result<
     let inside = Draw { patches: None, points, is_repeated: resample };
     let mut parts: Parts = vec![Box::new(Squares::mean(setting, scaled_residuals(setting), inside)?)];
     parts.extend(penalties(setting, |_| true, points, resample)?);
+    parts.extend(further_conditions(setting, points)?);
     Ok(parts)
 }
 
 /// The strong residual of each equation over the size of its terms, with what an error calls it.
 pub(super) fn scaled_residuals(setting: &Setting) -> Vec<(String, Expr<'_>)> {
     let Setting { posed, ansatz, .. } = setting;
-    let residuals = posed.form.strong_residuals().into_iter().zip(&ansatz.scales.equations).enumerate();
+    let residuals = posed
+        .form
+        .strong_residuals()
+        .into_iter()
+        .zip(&ansatz.scales.equations)
+        .enumerate()
+        .filter(|(c, _)| !posed.form.is_inferred(*c));
     residuals
         .map(|(c, (residual, size))| {
             (posed.describe_equation(c), setting.complementary(c, residual) / Expr::Constant(*size))
@@ -53,21 +62,11 @@ pub(super) fn penalties(
 
 /// Points on the patches, about twice as close together as those inside, but not more than half as many.
 pub(super) fn on_boundary(posed: &Posed, patches: &[u32], inside: Points, is_repeated: bool) -> Draw {
-    let (dimension, count) = (posed.dimension() as f64, inside.count() as f64);
+    let (dimension, count) = (posed.form.axes() as f64, inside.count() as f64);
     let share = patches.len() as f64 / posed.geometry.boundary_patches().len() as f64;
     let whole = (4.0 * dimension * count.powf(1.0 - 1.0 / dimension)).min(count / 2.0);
     let points = inside.with_count((whole * share.max(0.25)).ceil() as usize);
     Draw { patches: Some(patches.to_vec()), points, is_repeated }
-}
-
-/// A strong residual is taken inside each region, and so misses the balance of fluxes between them.
-pub(super) fn require_smooth_flux(posed: &Posed) -> Result<()> {
-    if posed.graph().leaves(&posed.form.fluxes()).iter().any(|leaf| matches!(leaf, Leaf::Inside(_))) {
-        return Err(Error::unsupported(
-            "the strong form cannot see a flux that jumps between regions; use `Ivpinn` or `Fem`",
-        ));
-    }
-    Ok(())
 }
 
 pub(super) fn require_outer_conditions(posed: &Posed) -> Result<()> {

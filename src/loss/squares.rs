@@ -34,7 +34,7 @@ impl Squares {
 
     /// The mean of the expressions' squares.
     pub fn mean(setting: &Setting, exprs: Vec<(String, Expr<'_>)>, draw: Draw) -> Result<Self> {
-        let squares = Self::at(setting, exprs, averaging(draw.samples(setting, setting.seed)?));
+        let squares = Self::at(setting, exprs, setting.averaging(draw.samples(setting, setting.seed)?));
         Ok(Self { redraw: draw.is_repeated.then(|| (setting.clone(), draw)), ..squares })
     }
 }
@@ -75,7 +75,7 @@ impl Part for Squares {
 
     fn resample(&mut self, seed: u64) -> Result<bool> {
         let Some((setting, draw)) = &self.redraw else { return Ok(false) };
-        self.block.move_to(averaging(draw.samples(setting, seed)?));
+        self.block.move_to(setting.averaging(draw.samples(setting, seed)?));
         Ok(true)
     }
 }

@@ -62,7 +62,7 @@ impl Tests {
             let (mesh, parents) = posed.mesh()?.subdivide(parts)?;
             (Arc::new(Posed::new(posed.form.clone(), Geometry::Mesh(Arc::new(mesh)))?), Some(parents))
         };
-        let (spaces, integrals) = (Spaces::new(posed.mesh()?, degrees)?, Integral::of_problem(&posed)?);
+        let (spaces, integrals) = (Spaces::of_problem(&posed, degrees)?, Integral::of_problem(&posed)?);
         let fixed = Constraints::new(&posed, &spaces, &posed.central_parameters())?.fixed;
         if !fixed.contains(&false) {
             return Err(Error::unsupported("every node of the test functions is on a Dirichlet side; refine the mesh"));
@@ -133,7 +133,7 @@ impl Tests {
     /// The residual of the network's interpolant, whose Dirichlet data are set at the nodes.
     pub fn of_interpolant(&self, setting: &Setting, trial: &Spaces) -> Result<Parts> {
         let constraints = Constraints::new(&setting.posed, trial, &setting.parameters)?;
-        for component in 0..trial.components() {
+        for component in (0..trial.components()).filter(|&component| !self.posed.form.is_inferred(component)) {
             let free =
                 |fixed: &[bool], spaces: &Spaces| fixed[spaces.span(component)].iter().filter(|fixed| !**fixed).count();
             let (tests, unknowns) = (free(&self.fixed, &self.spaces), free(&constraints.fixed, trial));
@@ -148,6 +148,11 @@ impl Tests {
         let mut assembler =
             Assembler::new(self.posed.clone(), self.spaces.clone(), trial.clone(), &self.integrals, self.precision)?;
         (assembler.parents, assembler.parameters) = (self.parents.clone(), setting.parameters.clone());
+        let (graph, scales) = (self.posed.graph(), &setting.ansatz.scales);
+        assembler.pin(|place, pin| {
+            let size = scales.equations[pin.component] * self.posed.geometry.measure();
+            graph.expr(pin.mismatch) * Expr::Constant(size / scales.pins[place])
+        })?;
         let left_out = self.fixed.clone();
         let residual = move |values: &[f64], with_jacobian: bool| {
             let mut values = values.to_vec();

@@ -27,6 +27,8 @@ pub(crate) struct Pin {
     pub component: usize,
     /// What it leaves unmet.
     pub mismatch: Term,
+    /// The value that it gives the component, if it is that simple.
+    pub value: Option<Term>,
     /// The point, with its cell on a mesh.
     pub site: Samples,
     /// In one dimension: the end whose flux it sets free.
@@ -45,7 +47,8 @@ impl Pin {
             )));
         }
         let site = geometry.locate(point.to_vec())?;
-        Ok(Self { component, mismatch: form.mismatch(component, law).term(), site, frees: None })
+        let value = if let Law::Dirichlet(value) = law { Some(value) } else { None };
+        Ok(Self { component, value, mismatch: form.mismatch(component, law).term(), site, frees: None })
     }
 
     pub fn describe(&self, form: &Form) -> String {

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::{Report, Solution};
-use crate::{Error, Result};
+use crate::{Error, Inferred, Result};
 
 #[derive(Clone, Default)]
 pub(super) struct Findings {
@@ -11,6 +11,7 @@ pub(super) struct Findings {
     pub start: Option<Box<Report>>,
     pub eigenvalue: Option<f64>,
     pub residual: Option<f64>,
+    pub inferred: Vec<(String, Inferred)>,
     /// The coordinates of the nodes in contact, and of those that slip.
     pub active: Option<[Vec<f64>; 2]>,
 }
@@ -26,6 +27,9 @@ impl Findings {
         }
         if let Some([contact, slip]) = &self.active {
             write!(f, "\n  nodes: {} in contact, {} slipping", contact.len() / dimension, slip.len() / dimension)?;
+        }
+        for (name, Inferred { value, standard_error }) in &self.inferred {
+            write!(f, "\n  inferred {name}: {value:.9e}, with standard error {standard_error:.1e}")?;
         }
         let start = self.start.as_ref().map(|start| start.to_string().replace('\n', "\n  "));
         start.map_or(Ok(()), |start| write!(f, "\n  started from {start}"))
@@ -48,6 +52,19 @@ impl<const D: usize> Solution<D> {
     /// The eigenvalue that belongs to this eigenfunction. Fails if the statement has none.
     pub fn eigenvalue(&self) -> Result<f64> {
         self.report().findings.eigenvalue.ok_or_else(|| Error::unsupported("this is no solution of an eigenproblem"))
+    }
+
+    /// A number that the statement says to `infer`. An inferred field is a [`part`](crate::Field::part).
+    pub fn inferred(&self, name: &str) -> Result<Inferred> {
+        let numbers = &self.report().findings.inferred;
+        numbers.iter().find(|(known, _)| known == name).map(|(_, number)| *number).ok_or_else(|| {
+            let known: Vec<_> = numbers.iter().map(|(known, _)| format!("`{known}`")).collect();
+            Error::invalid(
+                "the name",
+                format!("`{name}`"),
+                format!("that of an inferred number: [{}]", known.join(", ")),
+            )
+        })
     }
 
     /// The nodes at which an unknown is at its limit. Fails unless finite elements have solved an inequality.

@@ -94,6 +94,11 @@ impl<'a> Monitor<'a> {
         self.notes.push(note.into());
     }
 
+    /// Whether the loss has halved over the last quarter of the iterations.
+    pub fn is_still_falling(&self) -> bool {
+        matches!(&self.history[self.history.len() * 3 / 4..], [first, .., last] if last.loss < 0.5 * first.loss)
+    }
+
     fn seconds(&self) -> f64 {
         (self.start.elapsed() - self.in_callback).as_secs_f64()
     }

@@ -8,7 +8,7 @@ use super::tolerance::{Conclusion, Stopping, Tolerance};
 use super::trained::Trained;
 use crate::fem::{Constraints, Interpolant};
 use crate::field::{AnyField, Fixed, Source};
-use crate::loss::{Ansatz, Loss, NetworkSource, Nodal, Parts, Setting};
+use crate::loss::{Ansatz, Loss, NetworkSource, Nodal, Parts, Setting, frozen_weights, observations, starting_weights};
 use crate::network::{Model, backend};
 use crate::optimize::{Objective, Stage};
 use crate::posed::Posed;
@@ -16,6 +16,8 @@ use crate::{Dirichlet, Error, Network, Optimizer, Precision, Result};
 
 /// A sum of squares that has fallen by this factor is rounding.
 const SOLVED: f64 = 1e-27;
+/// So is one that has fallen by this factor, and that no step can lower.
+const NEARLY_SOLVED: f64 = 1e-20;
 const MAX_PARAMETER_SETS: usize = 10_000;
 /// Adam's steps are too cheap to check each one on other points.
 const STEPS_PER_CHECK: usize = 20;
@@ -173,13 +175,22 @@ impl Training {
             None => (self.model(posed)?, Arc::new(plan.ansatz)),
         };
         let grid = self.parameter_sets(posed)?;
+        let central = Setting {
+            posed: posed.clone(),
+            ansatz: ansatz.clone(),
+            parameters: posed.central_parameters(),
+            seed: self.seed,
+        };
         let build = |recipe: &Recipe<'_>, seed: u64| -> Result<Loss> {
             let mut parts = Parts::new();
             for (place, parameters) in grid.iter().cloned().enumerate() {
                 let seed = seed.wrapping_add((place as u64) << 40);
                 parts.extend(recipe(&Setting { posed: posed.clone(), ansatz: ansatz.clone(), parameters, seed })?);
             }
-            Ok(Loss::new(backend(&model, self.precision), parts, seed))
+            parts.extend(observations(&central, plan.nodal.as_ref())?);
+            let mut loss = Loss::new(backend(&model, self.precision), parts, seed);
+            loss.frozen = frozen_weights(posed, &model);
+            Ok(loss)
         };
         let mut loss = build(plan.loss, self.seed)?;
         let mut check = plan.check.map(|recipe| build(recipe, !self.seed)).transpose()?;
@@ -192,7 +203,10 @@ impl Training {
         }
         self.optimizer.0.iter().try_for_each(|stage| stage.start(model.weight_count()).map(drop))?;
 
-        let best = self.start.as_ref().map_or_else(|| model.initial_weights(self.seed), |start| start.weights.clone());
+        let best = self
+            .start
+            .as_ref()
+            .map_or_else(|| starting_weights(posed, &model, self.seed), |start| start.weights.clone());
         loss.check_finite(&best)?;
         let first_loss = loss.value(&best);
         let best_score = check.as_mut().map_or(first_loss, |check| cautious(check.value(&best), first_loss));
@@ -227,6 +241,9 @@ impl Training {
         let stop = run.conclude(stop);
         let field = run.interpretation.field(&run.best)?;
         let Interpretation { ansatz, model, .. } = run.interpretation.clone();
+        if run.failure.is_none() {
+            run.monitor.findings.inferred = run.loss.inferred(&central, &model, &run.best)?;
+        }
         run.monitor.network = Some(Arc::new(Trained { ansatz, model, weights: run.best.clone() }));
         Ok(Outcome { field, stop, unknowns: run.best.len(), loss: Some(run.best_loss), failure: run.failure })
     }
@@ -240,13 +257,16 @@ impl Training {
     }
 
     fn parameter_sets(&self, posed: &Posed) -> Result<Vec<Vec<f64>>> {
-        let parameters = posed.form.parameters.len();
+        let parameters = posed.form.parameters.len() - usize::from(posed.form.has_time);
         let count = self.parameter_values.unwrap_or([13, 13, 7, 4][parameters.min(3)]);
         if count < 2 || count.saturating_pow(parameters as u32) > MAX_PARAMETER_SETS {
             let expected = format!("at least 2, and give at most {MAX_PARAMETER_SETS} combinations of {parameters}");
             return Err(Error::invalid("the number of values of each parameter", count, expected));
         }
-        Ok(posed.parameter_grid(count))
+        // The points of a loss spread over time by themselves.
+        let mut grid = posed.parameter_grid(count);
+        grid.truncate(count.pow(parameters as u32));
+        Ok(grid)
     }
 }
 
@@ -267,6 +287,9 @@ impl Run<'_, '_> {
             let loss = match stepper.step(&mut self.loss, &mut weights) {
                 Ok(Some(loss)) => loss,
                 Ok(None) if self.loss.is_random() => continue,
+                Ok(None) if !self.is_energy && self.best_loss <= NEARLY_SOLVED * self.first_loss => {
+                    return Ok(Stop::Converged);
+                }
                 Ok(None) => return Ok(Stop::Stalled),
                 Err(error) if self.best_loss == self.first_loss => return Err(error),
                 Err(error) => return Ok(self.fail(error.to_string())),

@@ -10,7 +10,7 @@ use crate::solve::monitor::{Monitor, Outcome};
 use crate::solve::{Report, Stop};
 use crate::{Error, Result};
 
-const NEWTON_STEPS: usize = 50;
+pub(super) const NEWTON_STEPS: usize = 50;
 /// For the iterations that converge linearly, or move a front by one layer of cells in each step.
 const SLOW_STEPS: usize = 1000;
 
@@ -34,10 +34,11 @@ pub(super) struct Discrete {
 
 impl Discrete {
     pub fn new(posed: &Arc<Posed>, degrees: &[usize], iteration: Iteration) -> Result<Self> {
-        let spaces = Spaces::new(posed.mesh()?, degrees)?;
+        let spaces = Spaces::of_problem(posed, degrees)?;
         let (integrals, order) = (Integral::of_problem(posed)?, 2 * spaces.highest_degree() + 2);
         let constraints = Constraints::new(posed, &spaces, &[])?;
-        let assembler = Assembler::new(posed.clone(), spaces.clone(), spaces, &integrals, order)?;
+        let mut assembler = Assembler::new(posed.clone(), spaces.clone(), spaces, &integrals, order)?;
+        assembler.pin(|_, pin| posed.graph().expr(pin.mismatch))?;
         Ok(Self { assembler, constraints, iteration })
     }
 

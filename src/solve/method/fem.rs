@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::discrete::{Discrete, Iteration};
+use super::stepping::march;
 use super::{Degrees, Method, Solver, highest_degree};
 use crate::domain::{Geometry, geometry_of};
 use crate::field::AnyField;
@@ -25,6 +26,7 @@ pub struct Fem {
     iteration: Iteration,
     guess: Option<AnyField>,
     coarse: Option<Geometry>,
+    time_steps: usize,
 }
 
 impl Default for Fem {
@@ -41,7 +43,7 @@ impl Fem {
     /// is the Taylor-Hood pair.
     pub fn degree(degree: usize) -> Self {
         let iteration = Iteration { steps: None, tolerance: 1e-10, line_search: true, is_picard: false };
-        Self { degrees: Degrees::new(degree), iteration, guess: None, coarse: None }
+        Self { degrees: Degrees::new(degree), iteration, guess: None, coarse: None, time_steps: 200 }
     }
 
     /// Sets the degree of one unknown.
@@ -54,6 +56,12 @@ impl Fem {
     pub fn iterations(mut self, iterations: usize) -> Self {
         self.iteration.steps = Some(iterations);
         self
+    }
+
+    /// Sets the number of equal steps for a problem in `time`. The default is 200. The method is implicit and of second
+    /// order.
+    pub fn time_steps(self, time_steps: usize) -> Self {
+        Self { time_steps, ..self }
     }
 
     /// Sets the size of a step, relative to the solution, at which the iteration ends. The default is 1e-10. This says
@@ -96,14 +104,19 @@ impl Fem {
 
     /// Refuses options that do not fit the problem, and returns the degree of each component.
     pub(super) fn check(&self, posed: &Posed) -> Result<Vec<usize>> {
-        if let Some((name, _)) = posed.form.parameters.first() {
+        if let Some((name, _)) = posed.form.parameters.get(usize::from(posed.form.has_time)) {
             return Err(Error::unsupported(format!(
                 "finite elements solve for one value of `{name}`; make it a coefficient"
             )));
         }
         Error::require_positive("the tolerance of a step", self.iteration.tolerance)?;
         if self.iteration.is_picard {
-            posed.admit("Picard's iteration", &[])?;
+            posed.admit("Picard's iteration", &[Kind::Periodic])?;
+        }
+        if posed.is(Kind::Time) && (self.guess.is_some() || self.coarse.is_some()) {
+            return Err(Error::unsupported(
+                "time stepping starts from the initial values, and takes no guess or coarse mesh",
+            ));
         }
         let geometries =
             [("guess", self.guess.as_ref().map(|guess| &guess.geometry)), ("coarse mesh", self.coarse.as_ref())];
@@ -165,11 +178,14 @@ impl Solver for Fem {
     }
 
     fn treats(&self) -> &'static [Kind] {
-        &[Kind::Eigenvalue, Kind::Inequality]
+        &[Kind::Eigenvalue, Kind::Inequality, Kind::Time, Kind::Periodic, Kind::Pinned]
     }
 
     fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
         let degrees = self.check(posed)?;
+        if posed.is(Kind::Time) {
+            return march(posed, &degrees, (self.time_steps, self.iteration), monitor);
+        }
         let Some(coarse) = &self.coarse else {
             return Discrete::new(posed, &degrees, self.iteration)?.solve(self.guess.as_ref(), monitor);
         };

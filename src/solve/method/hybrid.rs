@@ -60,7 +60,7 @@ impl<N: Solver> Solver for Hybrid<N> {
     }
 
     fn treats(&self) -> &'static [Kind] {
-        self.elements.treats()
+        Brief { seed: 0 }.treats()
     }
 
     fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
@@ -84,7 +84,7 @@ impl Solver for Brief {
     }
 
     fn treats(&self) -> &'static [Kind] {
-        &[Kind::Eigenvalue, Kind::Inequality]
+        &[Kind::Eigenvalue, Kind::Inequality, Kind::Periodic, Kind::Pinned]
     }
 
     fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
@@ -96,6 +96,7 @@ impl Solver for Brief {
         }
         // The solution of a plain equation may be a saddle of its energy, so there the residual is minimised.
         if posed.is(Kind::Eigenvalue) || (posed.is(Kind::Inequality) && posed.form.energy.is_some()) {
+            posed.admit("A hybrid", DeepRitz::default().treats())?;
             return brief!(DeepRitz::default()).points(points).run(posed, monitor);
         }
         match brief!(Pinn::default()).points(points).run(posed, monitor) {

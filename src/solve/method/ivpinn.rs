@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Degrees, Method, Solver};
 use crate::fem::{MAX_DEGREE, Spaces};
 use crate::loss::{Ansatz, Nodal, Tests};
-use crate::posed::Posed;
+use crate::posed::{Kind, Posed};
 use crate::solve::adapt::{Adaptable, Resumable};
 use crate::solve::monitor::{Monitor, Outcome};
 use crate::solve::train::{Plan, Training, training_options};
@@ -95,13 +95,17 @@ impl Solver for Ivpinn {
         format!("Interpolated VPINN of degree {}", self.degrees.base)
     }
 
+    fn treats(&self) -> &'static [Kind] {
+        &[Kind::Inverse, Kind::Periodic, Kind::Pinned]
+    }
+
     fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
         if let Dirichlet::Penalty(_) = self.training.dirichlet {
             return Err(Error::unsupported(
                 "an interpolated VPINN sets Dirichlet data at its nodes, and takes no penalty",
             ));
         }
-        let spaces = Spaces::new(posed.mesh()?, &self.degrees(posed)?)?;
+        let spaces = Spaces::of_problem(posed, &self.degrees(posed)?)?;
         let (test_degrees, parts) =
             self.tests.map_or((spaces.degrees(), 1), |(k, parts)| (vec![k; posed.components()], parts));
         let product = test_degrees.iter().max().unwrap_or(&0).saturating_add(spaces.highest_degree());

@@ -1,5 +1,6 @@
 //! The methods, as the options that a user builds.
 
+mod advice;
 mod deep_ritz;
 mod discrete;
 mod fem;
@@ -7,6 +8,7 @@ mod hybrid;
 mod ivpinn;
 mod pinn;
 mod pinn_dg;
+mod stepping;
 mod vpinn;
 
 use std::sync::Arc;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::advice::advise;
 use super::{Method, Solver};
 use crate::domain::Geometry;
 use crate::loss::{self, Ansatz};
@@ -28,7 +29,7 @@ training_options!(Pinn);
 
 impl Pinn {
     /// Sets the points inside the domain; those on the boundary are of the same kind. The default is 400, 1600 or 4096
-    /// Gauss points in a box of one, two or three dimensions, and as many Sobol points elsewhere.
+    /// Gauss points in a box of one, two or three dimensions (time is one), and as many Sobol points elsewhere.
     pub fn points(self, points: Points) -> Self {
         Self { points: Some(points), ..self }
     }
@@ -53,27 +54,32 @@ impl Solver for Pinn {
     }
 
     fn treats(&self) -> &'static [Kind] {
-        &[Kind::Inequality]
+        &[Kind::Inequality, Kind::Time, Kind::Inverse, Kind::Periodic, Kind::Pinned]
     }
 
     fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
         self.refinement.map_or(Ok(()), |refinement| refinement.check(self.resample))?;
-        let is_box = matches!(posed.geometry, Geometry::Cuboid { .. }) && posed.dimension() <= 3;
+        if self.refinement.is_some() {
+            posed.admit("`refine_points`", &[Kind::Inequality, Kind::Periodic, Kind::Pinned])?;
+        }
+        let is_box = matches!(posed.geometry, Geometry::Cuboid { .. }) && posed.form.axes() <= 3;
         let points = self.points.unwrap_or_else(|| default_points(posed, is_box && !self.resample));
         let loss = &|setting: &_| loss::pinn(setting, points, self.resample);
         let ansatz = Ansatz::new(posed, &self.training.dirichlet, true)?;
         let outcome =
             self.training.run(posed, Plan { ansatz, loss, is_energy: false, check: None, nodal: None }, monitor)?;
-        match self.refinement {
-            Some(refinement) => refinement.run(posed, &self.training, points, outcome, monitor),
-            None => Ok(outcome),
-        }
+        let outcome = match self.refinement {
+            Some(refinement) => refinement.run(posed, &self.training, points, outcome, monitor)?,
+            None => outcome,
+        };
+        advise(posed, &outcome, monitor)?;
+        Ok(outcome)
     }
 }
 
 pub(super) fn default_points(posed: &Posed, is_gauss: bool) -> Points {
-    let count = [400, 1600, 4096][posed.dimension().min(3) - 1];
+    let count = [400, 1600, 4096][posed.form.axes().min(3) - 1];
     // A family has points for each value of its parameters.
-    let count = if posed.form.parameters.is_empty() { count } else { count / 4 };
+    let count = if posed.form.parameters.len() == usize::from(posed.form.has_time) { count } else { count / 4 };
     if is_gauss { Points::gauss(count) } else { Points::sobol(count) }
 }

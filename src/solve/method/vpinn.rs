@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Method, Solver};
 use crate::loss::{Ansatz, Tests};
-use crate::posed::Posed;
+use crate::posed::{Kind, Posed};
 use crate::solve::monitor::{Monitor, Outcome};
 use crate::solve::train::{Plan, Training, training_options};
 use crate::{Error, Mesh, ResidualNorm, Result, WeakForm};
@@ -54,6 +54,10 @@ impl<P: WeakForm, const D: usize> Method<P, Mesh<D>> for Vpinn {}
 impl Solver for Vpinn {
     fn name(&self) -> String {
         format!("VPINN with tests of degree {}", self.test_degree)
+    }
+
+    fn treats(&self) -> &'static [Kind] {
+        &[Kind::Inverse]
     }
 
     fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {

@@ -1,0 +1,185 @@
+//! Time stepping by Alexander's (1977) two-stage diagonally implicit Runge-Kutta method.
+//!
+//! It is of second order and L-stable, so rough data are damped while resolved waves are not. Its last stage is the new
+//! solution, which suits unknowns without a time derivative, such as a pressure. In each stage `dt(u)` is `(u - p)/γh`
+//! and `dt(dt(u))` is `(dt(u) - q)/γh` for known `p` and `q`, so both stages have the same matrix.
+
+use std::f64::consts::FRAC_1_SQRT_2;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use residuum_algebra::{Solver, add_scaled, max_norm, step};
+
+use super::{Assembler, Constraints, Ending, Integral, Interpolant, Newton, Spaces, System};
+use crate::pde::graph::{Expr, Leaf, Term};
+use crate::posed::Posed;
+use crate::{Error, Result};
+
+const GAMMA: f64 = 1.0 - FRAC_1_SQRT_2;
+/// Every step is kept; this many nodal values take 4 GiB.
+const MAX_VALUES: usize = 1 << 29;
+
+/// The nodal values at evenly spaced times.
+#[derive(Clone)]
+pub(crate) struct Trajectory {
+    pub spaces: Spaces,
+    start: f64,
+    step: f64,
+    states: Vec<Arc<[f64]>>,
+}
+
+impl Trajectory {
+    /// The time of the last state.
+    pub fn end(&self) -> f64 {
+        self.start + self.step * (self.states.len() - 1) as f64
+    }
+
+    /// The largest change of a nodal value in the last step, over the largest value.
+    pub fn last_change(&self) -> f64 {
+        let [.., before, after] = &self.states[..] else { return 0.0 };
+        max_norm(&step(after, -1.0, before)) / max_norm(after).max(f64::MIN_POSITIVE)
+    }
+
+    /// Linear between the steps, which keeps the order of the method.
+    pub fn at(&self, time: f64) -> Interpolant {
+        let (place, last) = ((time - self.start) / self.step, self.states.len() - 1);
+        let before = (place as usize).min(last);
+        let (earlier, later) = (&self.states[before], &self.states[(before + 1).min(last)]);
+        Interpolant {
+            spaces: self.spaces.clone(),
+            values: step(earlier, place - before as f64, &step(later, -1.0, earlier)),
+        }
+    }
+}
+
+/// For the stages of a nonlinear problem.
+pub(crate) struct NewtonOptions {
+    pub iterations: usize,
+    pub tolerance: f64,
+    pub line_search: bool,
+}
+
+pub(crate) struct Stepping {
+    pub trajectory: Trajectory,
+    assembler: Assembler,
+    /// The spaces of `p` and `q` together.
+    known: Spaces,
+    rates: Vec<f64>,
+    /// Whether the matrix depends on neither the solution nor the time.
+    is_constant: bool,
+    steps: usize,
+}
+
+impl Stepping {
+    pub fn new(posed: &Arc<Posed>, degrees: &[usize], steps: usize) -> Result<Self> {
+        let (form, graph, spaces) = (&posed.form, posed.graph(), Spaces::of_problem(posed, degrees)?);
+        let range = form.time().ok_or_else(|| Error::unsupported("time steps need a statement with `time`"))?;
+        Error::require_positive("the number of time steps", steps as f64)?;
+        if steps.saturating_mul(spaces.len()) > MAX_VALUES {
+            return Err(Error::TooLarge { what: format!("a solution of {} unknowns at {steps} times", spaces.len()) });
+        }
+        let (start, step) = (*range.start(), (range.end() - range.start()) / steps as f64);
+        let staged = |terms: &[Term]| {
+            graph.substitute(&graph.exprs(terms), |leaf| {
+                let Leaf::Unknown(component, axes) = leaf else { return None };
+                let (space, time) = axes.split_at(axes.partition_point(|&axis| axis < form.dimension));
+                let known = |order: usize| graph.unknown((1 + order) * form.components() + component, space);
+                let differentiate = |value, order| (value - known(order)) / Expr::Constant(GAMMA * step);
+                Some((0..time.len()).fold(graph.unknown(*component, space), differentiate))
+            })
+        };
+        let integrals = Integral::of_problem(posed)?.into_iter();
+        let integrals: Vec<_> = integrals.map(|i| Integral::new(i.name, i.support, &staged(&i.terms))).collect();
+        let order = 2 * spaces.highest_degree() + 2;
+        let mut assembler = Assembler::new(posed.clone(), spaces.clone(), spaces.clone(), &integrals, order)?;
+        assembler.pin(|_, pin| staged(&[pin.mismatch])[0])?;
+
+        let mut all: Vec<Term> = integrals.iter().flat_map(|integral| integral.terms.clone()).collect();
+        all.extend(posed.pins.iter().map(|pin| pin.mismatch));
+        let all = graph.exprs(&all);
+        let slopes: Vec<_> =
+            graph.unknowns(&all).iter().flat_map(|(c, axes)| graph.variation(&all, *c, axes)).collect();
+        let is_constant = form.is_linear() && !graph.leaves(&slopes).contains(&Leaf::Coordinate(form.dimension));
+
+        let mut initial = [vec![0.0; spaces.len()], vec![0.0; spaces.len()]];
+        for condition in &form.initial {
+            let nodes = spaces.of(condition.component).nodes().extended(&[start]);
+            let name = |_| form.describe_initial(condition.component, condition.order);
+            let values = posed.evaluate(&[graph.expr(condition.value)], &nodes).finite(&nodes, name)?.values;
+            initial[condition.order][spaces.span(condition.component)].copy_from_slice(&values);
+        }
+        let [values, rates] = initial;
+        let known = Spaces::of_problem(posed, &degrees.repeat(2))?;
+        let trajectory = Trajectory { spaces, start, step, states: vec![values.into()] };
+        Ok(Self { trajectory, assembler, known, rates, is_constant, steps })
+    }
+
+    /// Takes all the steps, and shows the trajectory after each. It holds those that succeeded, however this ends.
+    pub fn run(
+        &mut self,
+        options: &NewtonOptions,
+        observe: &mut dyn FnMut(&Trajectory) -> ControlFlow<()>,
+    ) -> Result<Ending> {
+        let (posed, spaces, h) = (self.assembler.posed.clone(), self.trajectory.spaces.clone(), self.trajectory.step);
+        let pattern = Constraints::new(&posed, &spaces, &[self.trajectory.start])?;
+        let (mut solver, mut factored) = (Solver::default(), None);
+        for taken in 0..self.steps {
+            let (time, before) = (self.trajectory.end(), self.trajectory.states[taken].clone());
+            let (mut values, mut first) = (before.to_vec(), Vec::new());
+            let (mut p, mut q) = (before.to_vec(), self.rates.clone());
+            for share in [GAMMA, 1.0] {
+                self.assembler.parameters = vec![time + share * h];
+                self.assembler.given =
+                    Some(Arc::new(Interpolant { spaces: self.known.clone(), values: [&p[..], &q].concat() }));
+                let (assembler, constraints) =
+                    (&self.assembler, &Constraints::new(&posed, &spaces, &[time + share * h])?);
+                if self.is_constant {
+                    constraints.impose(&mut values);
+                    let system = match &mut factored {
+                        Some(system) => system,
+                        empty => empty.insert(System::new(&mut solver, assembler.system(&values)?.1, &pattern)?),
+                    };
+                    let mut correction = assembler.vector(&values)?;
+                    system.solve(&mut correction);
+                    add_scaled(&mut values, -1.0, &correction);
+                } else {
+                    let (is_linear, &NewtonOptions { iterations, tolerance, line_search }) =
+                        (posed.form.is_linear(), options);
+                    let newton = Newton { assembler, constraints, is_linear, iterations, tolerance, line_search };
+                    match newton.run(&mut values, &mut solver, &mut |_, _| ControlFlow::Continue(()))? {
+                        Ending::Converged => {}
+                        ending => return Ok(ending),
+                    }
+                }
+                let rates: Vec<f64> = values.iter().zip(&p).map(|(value, p)| (value - p) / (GAMMA * h)).collect();
+                if share < 1.0 {
+                    p = step(&before, (1.0 - GAMMA) * h, &rates);
+                    q = step(&self.rates, (1.0 - GAMMA) / GAMMA, &step(&rates, -1.0, &q));
+                    first.clone_from(&values);
+                } else {
+                    self.rates = rates;
+                }
+            }
+            if taken == 0 {
+                self.complete_start(&first, &values);
+            }
+            self.trajectory.states.push(values.into());
+            if observe(&self.trajectory).is_break() {
+                return Ok(Ending::Interrupted);
+            }
+        }
+        Ok(Ending::Converged)
+    }
+
+    /// An unknown without a time derivative has no initial value, so extrapolate one from the first two stages.
+    fn complete_start(&mut self, first: &[f64], second: &[f64]) {
+        let (form, mut start) = (&self.assembler.posed.form, self.trajectory.states[0].to_vec());
+        for component in (0..form.components()).filter(|&component| form.time_order(component) == 0) {
+            self.trajectory
+                .spaces
+                .span(component)
+                .for_each(|k| start[k] = (first[k] - GAMMA * second[k]) / (1.0 - GAMMA));
+        }
+        self.trajectory.states[0] = start.into();
+    }
+}

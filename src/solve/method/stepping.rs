@@ -1,0 +1,48 @@
+//! Finite elements in time.
+
+use std::sync::Arc;
+
+use super::discrete::{Iteration, NEWTON_STEPS};
+use crate::Result;
+use crate::fem::{Ending, NewtonOptions, Stepping, Trajectory};
+use crate::field::AnyField;
+use crate::posed::Posed;
+use crate::solve::Stop;
+use crate::solve::monitor::{Monitor, Outcome};
+
+pub(super) fn march(
+    posed: &Arc<Posed>,
+    degrees: &[usize],
+    (steps, iteration): (usize, Iteration),
+    monitor: &mut Monitor<'_>,
+) -> Result<Outcome> {
+    let mut stepping = Stepping::new(posed, degrees, steps)?;
+    let Iteration { tolerance, line_search, .. } = iteration;
+    let (newton, mut taken) =
+        (NewtonOptions { iterations: iteration.steps.unwrap_or(NEWTON_STEPS), tolerance, line_search }, 0);
+    monitor.show_progress(steps);
+    let ending = stepping.run(&newton, &mut |trajectory| {
+        taken += 1;
+        monitor.record("time stepping", trajectory.last_change(), &|| field(posed, trajectory, taken == steps))
+    });
+    let after = |reason: String| Some(format!("in the step from time {}, {reason}", stepping.trajectory.end()));
+    let (stop, failure) = match ending {
+        Ok(Ending::Converged) => (Stop::Converged, None),
+        Ok(Ending::Interrupted) => (Stop::Interrupted, None),
+        Ok(_) => (Stop::Diverged, after("Newton's method does not converge; more time steps may help".into())),
+        Err(error) if taken == 0 => return Err(error),
+        Err(error) => (Stop::Diverged, after(error.to_string())),
+    };
+    let (field, unknowns) = (field(posed, &stepping.trajectory, taken == steps)?, stepping.trajectory.spaces.len());
+    Ok(Outcome { field, stop, unknowns, loss: None, failure })
+}
+
+/// The solution over the time that has been reached.
+fn field(posed: &Posed, trajectory: &Trajectory, is_complete: bool) -> Result<AnyField> {
+    let (end, trajectory) = (trajectory.end(), trajectory.clone());
+    let mut field = AnyField::of_unknowns(posed, move |time| Ok(Arc::new(trajectory.at(time[0]))))?;
+    if !is_complete {
+        field.parameters[0].1 = *field.parameters[0].1.start()..=end;
+    }
+    Ok(field)
+}
