@@ -1,15 +1,19 @@
 //! The integration tests, as one binary.
 
+mod conditions;
 mod eigen;
 mod error_bounds;
+mod evolution;
 mod fem;
 mod field;
 mod gmsh;
 mod goal_estimator;
 mod hybrid;
 mod inequalities;
+mod inverse;
 mod mesh;
 mod pinn;
+mod scale;
 mod statement;
 mod stopping;
 mod support;
