@@ -1,5 +1,7 @@
 //! The integration tests, as one binary.
 
+mod adaptive;
+mod bisection;
 mod conditions;
 mod eigen;
 mod error_bounds;
@@ -13,6 +15,7 @@ mod inequalities;
 mod inverse;
 mod mesh;
 mod pinn;
+mod residual_estimator;
 mod scale;
 mod statement;
 mod stopping;
