@@ -9,9 +9,17 @@ use crate::field::{AnyField, Probe};
 use crate::posed::{Imposed, Posed};
 use crate::{Error, Mesh, Result};
 
-/// In one, two and three dimensions: the cells of the coarsest auxiliary mesh, and those along an axis of a shape's.
+/// The cells of the coarsest auxiliary mesh, in one, two and three dimensions.
 const FEWEST_CELLS: [usize; 3] = [16, 64, 160];
-const DIVISIONS: [usize; 3] = [16, 8, 4];
+
+/// The cells along an axis of the coarsest mesh of a shape. A disc has more, to keep the gap to its circle narrow.
+fn divisions(posed: &Posed) -> usize {
+    match (&posed.geometry, posed.dimension()) {
+        (Geometry::Ball { .. }, 2) | (_, 1) => 16,
+        (_, 2) => 8,
+        _ => 4,
+    }
+}
 
 /// A problem on a mesh of its domain.
 pub(super) struct Auxiliary {
@@ -50,7 +58,7 @@ impl Auxiliary {
     /// The cells of the mesh that [`new`](Self::new) makes.
     pub fn cell_count(posed: &Posed, parts: usize) -> usize {
         let dimension = posed.dimension();
-        let of_shape = || DIVISIONS[dimension - 1].pow(dimension as u32) * (1..=dimension).product::<usize>();
+        let of_shape = || divisions(posed).pow(dimension as u32) * (1..=dimension).product::<usize>();
         let base = posed.geometry.mesh().map_or_else(of_shape, |mesh| mesh.cell_count());
         base.saturating_mul(parts.saturating_pow(dimension as u32))
     }
@@ -64,7 +72,7 @@ impl Auxiliary {
 
     /// The problem's mesh, or a coarse one of its shape, with each edge cut into `parts`.
     pub fn new(posed: &Arc<Posed>, parts: usize) -> Result<Self> {
-        let divisions = DIVISIONS[posed.dimension() - 1];
+        let divisions = divisions(posed);
         let (base, parts, sphere) = match &posed.geometry {
             Geometry::Mesh(mesh) => (mesh.clone(), parts, None),
             Geometry::Ball { centre, radius } if centre.len() > 1 => {

@@ -4,27 +4,25 @@
 //! where the gradient of the error on a cell is the Legendre polynomial of the elements' degree. It relies on Galerkin
 //! orthogonality, and so is wrong for any other field.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
-use residuum_algebra::{add_scaled, dot};
+use residuum_algebra::add_scaled;
 
 use super::EnergyError;
+use super::lanes::{Lanes, Stencil};
 use super::operator::{natural_flux, points_of};
-use crate::domain::{Rule, Samples, Simplex};
-use crate::fem::{Basis, Interpolant};
+use crate::domain::Rule;
+use crate::domain::simplex::dot;
+use crate::fem::Interpolant;
 use crate::field::{Probe, Source};
 use crate::pde::graph::{Expr, Program};
-use crate::posed::{Jets, Posed};
+use crate::posed::Posed;
 use crate::scalar::Real;
 use crate::{Error, Result};
 
 const CELLS_PER_BATCH: usize = 128;
 const BATCHES_PER_ROUND: usize = 256;
-
-/// Points in the reference cell, with the basis of each distinct space there.
-struct Stencil {
-    rule: Rule,
-    bases: Vec<Basis>,
-}
 
 struct Pass<'a> {
     posed: &'a Posed,
@@ -54,9 +52,12 @@ pub(crate) fn of_galerkin_solution(posed: &Posed, function: &Interpolant) -> Res
         let batch = |&start: &usize| pass.batch(start..mesh.cell_count().min(start + CELLS_PER_BATCH));
         for (start, (square, sides)) in round.iter().zip(round.par_iter().map(batch).collect::<Vec<_>>()) {
             bulk += square;
-            let owners = (*start..).flat_map(|cell| mesh.cell_facets(cell));
-            for (side, &facet) in sides.chunks(count * width).zip(owners) {
-                add_scaled(&mut facets[facet as usize * count * width..], 1.0, side);
+            let cells = *start..mesh.cell_count().min(start + CELLS_PER_BATCH);
+            for (place, row) in sides.chunks(cells.len()).enumerate() {
+                let (local, column) = (place / (count * width), place % (count * width));
+                for (cell, value) in cells.clone().zip(row) {
+                    facets[mesh.cell_facets(cell)[local] as usize * count * width + column] += value;
+                }
             }
         }
     }
@@ -99,81 +100,65 @@ impl<'a> Pass<'a> {
         let outflow = graph.compile(&components.iter().map(|&c| form.normal_flux(c)).collect::<Vec<_>>());
 
         let (spaces, degree) = (&function.spaces, function.spaces.highest_degree());
-        let stencil = |rule: Rule, order| Stencil {
-            bases: spaces.distinct.iter().map(|space| space.element.tabulate(&rule.points, order)).collect(),
-            rule,
-        };
+
         let points = (0..=dimension).flat_map(|local| facet_rule.on_facet(local).points).collect();
         let on_facets = Rule { points, weights: facet_rule.weights.repeat(dimension + 1) };
-        let inside = (inside, stencil(Rule::simplex(dimension, 2 * degree - 2)?, degree.min(2)));
+        let inside = (inside, Stencil::new(spaces, Rule::simplex(dimension, 2 * degree - 2)?, 2));
         Ok(Self {
             posed,
             function,
             components,
             degree: degree as f64,
             inside,
-            outflow: (outflow, stencil(on_facets, 1)),
+            outflow: (outflow, Stencil::new(spaces, on_facets, 1)),
         })
     }
 
-    /// Runs a program at a stencil's points in each cell. Summing over the nodes before mapping to the cell is what makes
-    /// this several times faster than evaluating a field at any points.
-    fn run(&self, (program, stencil): &(Program, Stencil), cells: &[(usize, Simplex)], on_facets: bool) -> Vec<f64> {
-        let (Interpolant { spaces, values }, dimension) = (self.function, self.posed.dimension());
-        let points = stencil.rule.points.len();
-        let mut jets = Jets::zeros(dimension, if on_facets { 1 } else { 2 }, spaces.components(), cells.len() * points);
-        let (stride, width) = (jets.stride(), jets.width());
-        let mut samples = Samples::loose(dimension, Vec::new());
-        let (mut nodal, mut mapped) = (Vec::new(), Basis::default());
-        let mut reference = Basis { nodes: 1, points, values: Vec::new() };
-        for ((cell, simplex), jets) in cells.iter().zip(jets.values.chunks_mut(points * stride)) {
-            samples.push_points(*cell, &stencil.rule, 1.0, |point| simplex.point(point));
-            for normal in (0..=dimension).filter(|_| on_facets).map(|local| simplex.normal(local)) {
-                (0..points / (dimension + 1)).for_each(|_| samples.normals.extend(&normal[..dimension]));
-            }
-            for component in 0..spaces.components() {
-                nodal.clear();
-                nodal.extend(spaces.cell(component, *cell).map(|unknown| values[unknown]));
-                let rows = stencil.bases[spaces.kinds[component]].values.chunks_exact(nodal.len());
-                reference.values.clear();
-                reference.values.extend(rows.map(|row| dot(row, &nodal)));
-                mapped.map(&reference, dimension, simplex);
-                for (derivative, plane) in mapped.values.chunks_exact(points).enumerate() {
-                    let column = jets[component * width + derivative..].iter_mut().step_by(stride);
-                    column.zip(plane).for_each(|(out, value)| *out = *value);
+    /// The sum of the cells' weighted squared residuals. Also, for each local facet and component in turn, a row over the
+    /// cells of their conductances, and one of their outflows at each point.
+    fn batch(&self, cells: Range<usize>) -> (f64, Vec<f64>) {
+        let (mut lanes, count) = (Lanes::new(self.posed, self.function, cells.clone()), cells.len());
+        let (p, dimension, mut registers) = (self.degree, self.posed.dimension(), Vec::new());
+        // For each component: the means of the squared residual, the diffusivity and the reaction.
+        let mut means = vec![vec![0.0; count]; 3 * self.components.len()];
+        let (program, stencil) = &self.inside;
+        for (point, &weight) in stencil.rule.weights.iter().enumerate() {
+            let outputs = program.run(count, &mut registers, &mut |leaf, out| lanes.load(leaf, stencil, point, 0, out));
+            for (place, mean) in means.iter_mut().enumerate() {
+                match place % 3 {
+                    0 => mean.iter_mut().zip(outputs.get(place)).for_each(|(mean, r)| *mean += weight * r * r),
+                    _ => add_scaled(mean, weight, outputs.get(place)),
                 }
             }
         }
-        self.posed.run(program, &samples, Some(&jets)).values
-    }
+        let mut bulk = 0.0;
+        for (lane, simplex) in lanes.simplices.iter().enumerate() {
+            let stiffness = p * (p + 1.0) * (2.0 * p + 1.0) * simplex.gradients.map(|g| dot(g, g)).iter().sum::<f64>();
+            for means in means.chunks_exact(3).filter(|means| means[0][lane] != 0.0) {
+                bulk += simplex.measure * means[0][lane] / (stiffness * means[1][lane] + means[2][lane]);
+            }
+        }
 
-    /// The weighted squares of the cells' residuals; and by cell, facet and component, a conductance and the outflow.
-    fn batch(&self, cells: std::ops::Range<usize>) -> (f64, Vec<f64>) {
-        let (mesh, count, p) = (self.function.spaces.mesh(), self.components.len(), self.degree);
-        let cells: Vec<_> = cells.map(|cell| (cell, mesh.simplex(cell))).collect();
-        let (inside, outflow) = (self.run(&self.inside, &cells, false), self.run(&self.outflow, &cells, true));
-        let (weights, sides) = (&self.inside.1.rule.weights, mesh.dimension() + 1);
-        let (mut bulk, mut out) = (0.0, Vec::with_capacity(2 * outflow.len()));
-        let tables = inside.chunks(inside.len() / cells.len()).zip(outflow.chunks(outflow.len() / cells.len()));
-        for ((_, simplex), (inside, outflow)) in cells.iter().zip(tables) {
-            let column = |place: usize| inside[place..].iter().step_by(3 * count).zip(weights);
-            let mean = |place: usize| column(place).map(|(value, weight)| value * weight).sum::<f64>();
-            // The gradient of a barycentric coordinate is one over a height.
-            let squares = simplex.gradients.map(|gradient| dot(&gradient, &gradient));
-            for c in 0..count {
-                let stiffness = mean(3 * c + 1) * p * (p + 1.0) * (2.0 * p + 1.0) * squares.iter().sum::<f64>();
-                let square = simplex.measure * column(3 * c).map(|(r, weight)| weight * r * r).sum::<f64>();
-                bulk += if square == 0.0 { 0.0 } else { square / (stiffness + mean(3 * c + 2)) };
+        let (program, stencil) = &self.outflow;
+        let (points, components) = (stencil.rule.weights.len() / (dimension + 1), self.components.len());
+        let mut rows = vec![0.0; (dimension + 1) * components * (1 + points) * count];
+        for (local, rows) in rows.chunks_mut(components * (1 + points) * count).enumerate() {
+            for (rows, means) in rows.chunks_mut((1 + points) * count).zip(means.chunks(3)) {
+                for (lane, (simplex, slope)) in lanes.simplices.iter().zip(&lanes.slopes[local]).enumerate() {
+                    let (a, reaction) = (means[1][lane], means[2][lane]);
+                    let facet_measure = dimension as f64 * simplex.measure * slope;
+                    rows[lane] = ((4.0 * p + 2.0) * a * slope + (a * reaction).sqrt()) / facet_measure;
+                }
             }
-            for (local, outflow) in outflow.chunks(outflow.len() / sides).enumerate() {
-                for c in 0..count {
-                    let (a, reaction) = (mean(3 * c + 1), mean(3 * c + 2));
-                    let conductance = (4.0 * p + 2.0) * a * squares[local].sqrt() + (a * reaction).sqrt();
-                    out.push(conductance / simplex.facet_measure(local));
-                    out.extend(outflow[c..].iter().step_by(count));
+            for point in 0..points {
+                let place = local * points + point;
+                let outputs =
+                    program.run(count, &mut registers, &mut |leaf, out| lanes.load(leaf, stencil, place, local, out));
+                for (c, rows) in rows.chunks_mut((1 + points) * count).enumerate() {
+                    rows[(1 + point) * count..][..count].copy_from_slice(outputs.get(c));
                 }
             }
         }
-        (bulk, out)
+        (bulk, rows)
     }
 }

@@ -2,6 +2,7 @@
 
 mod galerkin;
 mod gauge;
+mod lanes;
 mod level;
 mod lifting;
 mod load;
