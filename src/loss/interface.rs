@@ -41,7 +41,7 @@ fn find_jump(posed: &Posed) -> Result<Option<Vec<f64>>> {
     let evaluate = |points: &[f64]| {
         posed.run(&program, &posed.at_central_parameters(Samples::loose(dimension, points.to_vec())), None).values
     };
-    let points = posed.geometry.sample(&Points::sobol(2 * SEGMENTS), 0)?.coordinates;
+    let points = posed.geometry.sample(&Points::random(2 * SEGMENTS), 0)?.coordinates;
     let (mut ends, width) =
         (points.chunks(SEGMENTS * dimension).map(<[f64]>::to_vec).collect::<Vec<_>>(), fluxes.len());
     let change = |a: &[f64], b: &[f64], segment: usize| {

@@ -3,6 +3,7 @@
 //! An inferred quantity is a further output of the network. For a number, all weights of that output but its bias are
 //! held at zero.
 
+use std::f64::consts::PI;
 use std::sync::Arc;
 
 use residuum_algebra::{Cholesky, Matrix, Sparse};
@@ -30,8 +31,9 @@ pub struct Inferred {
     pub value: f64,
     /// The standard deviation that the noise of the observations gives it, to first order.
     ///
-    /// Where no noise was stated, it is estimated from the misfit. That is NaN if there are no more observations than
-    /// numbers, and too low if a field is inferred too. Errors of the model or of the training are not included.
+    /// Where no noise was stated, it is estimated from the misfit. That is too low if a field is inferred too.
+    /// It is NaN if no misfit is left to estimate from, or the network is too large for a stored Gauss-Newton matrix.
+    /// Errors of the model or of the training are not included.
     pub standard_error: f64,
 }
 
@@ -64,14 +66,19 @@ pub(crate) fn observations(setting: &Setting, nodal: Option<&Nodal>) -> Result<P
         )));
     }
     let (weights, unit) = misfit_weights(setting);
-    // A field could follow the noise. This says that it varies by about its own size across the domain.
+    // A field could follow the noise. This says that it bends about as much as a half wave of its own size.
+    let mut widths = posed.geometry.widths();
+    widths.extend(posed.form.time().map(|range| range.end() - range.start()));
     for (sought, unit) in
         posed.form.inferred.iter().filter(|sought| sought.is_field).filter_map(|sought| Some((sought, unit?)))
     {
-        let factor = Expr::Constant(unit / (ansatz.scales.unknowns[sought.component] * ansatz.scales.wavenumber));
-        let name = format!("the slope of `{}`", posed.form.layout.label(sought.component));
-        let slopes =
-            (0..posed.form.axes()).map(|axis| (name.clone(), factor * graph.unknown(sought.component, &[axis])));
+        let name = format!("a derivative of `{}`", posed.form.layout.label(sought.component));
+        let derivative = |axes: Vec<usize>| {
+            let factor =
+                axes.iter().fold(unit / ansatz.scales.unknowns[sought.component], |f, &axis| f * widths[axis] / PI);
+            (name.clone(), Expr::Constant(factor) * graph.unknown(sought.component, &axes))
+        };
+        let slopes = (0..widths.len()).flat_map(|axis| [vec![axis], vec![axis; 2]]).map(derivative);
         let samples = posed.scattered(posed.geometry.sample(&Points::sobol(512), setting.seed)?, 512);
         parts.push(Box::new(Squares::at(setting, slopes.collect(), setting.averaging(samples))));
     }
@@ -135,9 +142,11 @@ impl Loss {
         let (gram, jacobian) = match self.linearise(weights)? {
             Linearisation::Weights { gram, .. } => (gram, None),
             Linearisation::Residuals { jacobian } => (jacobian.outer_gram(), Some(jacobian)),
+            Linearisation::Implicit { .. } => (Matrix::default(), None),
         };
         let (mut cholesky, trace) = (Cholesky::default(), (0..gram.rows()).map(|k| gram.get(k, k)).sum::<f64>());
-        let is_factored = (0..8).any(|attempt| cholesky.factor(&gram, DAMPING * 10.0_f64.powi(attempt) * trace));
+        let is_factored =
+            trace > 0.0 && (0..8).any(|attempt| cholesky.factor(&gram, DAMPING * 10.0_f64.powi(attempt) * trace));
         let mut infer = |component: usize| {
             let bias = output_weights(model, component).pop().unwrap_or_default();
             let mut unit = vec![0.0; weights.len()];
@@ -145,6 +154,7 @@ impl Loss {
             // How far each residual moves the bias, in one Gauss-Newton step.
             let mut influences = Vec::new();
             match &jacobian {
+                _ if !is_factored => {}
                 Some(jacobian) => influences = cholesky.solve(&jacobian.times(&unit)),
                 None => {
                     let response = cholesky.solve(&unit);

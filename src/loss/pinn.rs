@@ -3,6 +3,7 @@
 use super::block::Draw;
 use super::further::further_conditions;
 pub(super) use super::interface::require_smooth_flux;
+use super::skin::skin;
 use super::squares::Squares;
 use super::{Parts, Setting};
 use crate::pde::graph::Expr;
@@ -16,6 +17,14 @@ pub(crate) fn pinn(setting: &Setting, points: Points, resample: bool) -> Result<
     let inside = Draw { patches: None, points, is_repeated: resample };
     let mut parts: Parts = vec![Box::new(Squares::mean(setting, scaled_residuals(setting), inside)?)];
     parts.extend(penalties(setting, |_| true, points, resample)?);
+    let mut sides: Vec<_> =
+        setting.posed.conditions.iter().filter(|c| !setting.ansatz.meets(c)).map(|c| &c.patches).collect();
+    sides.sort_unstable();
+    sides.dedup();
+    for patches in sides {
+        let samples = skin(setting, &on_boundary(&setting.posed, patches, points, false))?;
+        parts.push(Box::new(Squares::at(setting, scaled_residuals(setting), samples)));
+    }
     parts.extend(further_conditions(setting, points)?);
     Ok(parts)
 }

@@ -10,7 +10,7 @@ use crate::posed::{Kind, Posed};
 use crate::{Domain, Error, Field, Mesh, Result, WeakForm};
 
 fn require_eigenproblem(posed: &Posed, who: &str) -> Result<()> {
-    posed.admit(who, &[Kind::Eigenvalue])?;
+    posed.admit(who, &[Kind::Eigenvalue, Kind::Periodic])?;
     if !posed.is(Kind::Eigenvalue) {
         return Err(Error::unsupported(format!("{who} needs a statement with an `eigenvalue`")));
     }
