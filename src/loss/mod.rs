@@ -15,6 +15,7 @@ mod quotient;
 mod rayleigh;
 mod ritz;
 mod scales;
+mod skin;
 mod squares;
 #[cfg(test)]
 mod tests;
@@ -43,8 +44,10 @@ use crate::optimize::{Linearisation, Objective};
 use crate::posed::Posed;
 use crate::{Error, Result};
 
-/// The most entries that a Jacobian or Gauss-Newton matrix may have: 4 GiB.
-const MAX_ENTRIES: usize = 1 << 29;
+/// The most entries that a stored Jacobian may have: 1 GiB.
+const MAX_ENTRIES: usize = 1 << 27;
+/// The most weights for which the Gauss-Newton matrix is stored. With its factor, that is 1 GiB too.
+const MAX_WEIGHTS: usize = 8192;
 
 /// Takes a block of rows of the Jacobian `J`, and the same rows of `MJ`.
 type RowSink<'a> = dyn FnMut(&Matrix, &Matrix) + 'a;
@@ -127,9 +130,7 @@ fn check_size(what: &str, rows: usize, columns: usize) -> Result<()> {
     if rows.saturating_mul(columns) <= MAX_ENTRIES {
         return Ok(());
     }
-    Err(Error::TooLarge {
-        what: format!("the {what} of Gauss-Newton, {rows} by {columns} (`Adam` and `Lbfgs` need none),"),
-    })
+    Err(Error::TooLarge { what: format!("the {what} of Gauss-Newton, {rows} by {columns},") })
 }
 
 impl Objective for Loss {
@@ -148,8 +149,7 @@ impl Objective for Loss {
 
     fn linearise(&mut self, weights: &[f64]) -> Result<Linearisation> {
         let (rows, count) = (self.parts.iter().map(|part| part.residual_count()).sum(), weights.len());
-        if rows < count && self.parts.iter().all(|part| part.is_sum_of_squares()) {
-            check_size("Jacobian", rows, count)?;
+        if rows < count && rows * count <= MAX_ENTRIES && self.parts.iter().all(|part| part.is_sum_of_squares()) {
             self.network.set_weights(weights);
             let (mut jacobian, mut filled) = (Matrix::zeros(rows, count), 0);
             for part in &self.parts {
@@ -161,12 +161,18 @@ impl Objective for Loss {
             jacobian.values_mut().chunks_mut(count).for_each(|row| self.freeze(row));
             return Ok(Linearisation::Residuals { jacobian });
         }
-        check_size("matrix", count, count)?;
-        let (mut gram, mut slope) = (Matrix::zeros(count, count), vec![0.0; count]);
+        let mut slope = vec![0.0; count];
         self.gradient(weights, &mut slope);
         slope.iter_mut().for_each(|entry| *entry /= 2.0);
+        if count > MAX_WEIGHTS {
+            return Ok(Linearisation::Implicit { slope });
+        }
+        let mut gram = Matrix::zeros(count, count);
         for part in &self.parts {
-            part.rows(&*self.network, count, &mut |block, weighted| gram.add_gram(block, weighted))?;
+            match part.rows(&*self.network, count, &mut |block, weighted| gram.add_gram(block, weighted)) {
+                Err(Error::TooLarge { .. }) => return Ok(Linearisation::Implicit { slope }),
+                other => other?,
+            }
         }
         gram.values_mut().chunks_mut(count).for_each(|row| self.freeze(row));
         self.frozen.iter().for_each(|&row| gram.values_mut()[row * count..][..count].fill(0.0));

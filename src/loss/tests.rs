@@ -122,6 +122,7 @@ fn gauss_newton(loss: &mut Loss, weights: &[f64]) -> (Vec<f64>, Matrix) {
             gram.add_gram(&jacobian, &jacobian);
             (jacobian.transpose_times(&loss.residuals(weights)), gram)
         }
+        Linearisation::Implicit { .. } => unreachable!("these networks are small"),
     };
     (slope, Matrix::from_fn(count, count, |i, j| upper.get(i.min(j), i.max(j))))
 }

@@ -2,6 +2,7 @@
 
 use residuum_algebra::{Cholesky, Matrix, Recycling, add_scaled, step};
 
+use super::matrix_free::descend;
 use super::{Linearisation, Objective, Stepper};
 use crate::Result;
 
@@ -17,6 +18,8 @@ const ATTEMPTS: usize = 30;
 ///
 /// It reaches eight digits and more in a few hundred iterations, where Adam levels off near four. An iteration costs
 /// about `m·n·min(m, n)` operations for `m` residuals and `n` weights, so it suits networks of a few thousand weights.
+/// It stores no matrix beyond 1 GiB: past 8192 weights, unless the Jacobian fits in that, it goes matrix-free and gains
+/// digits much more slowly.
 #[derive(Clone, Debug, PartialEq)]
 #[must_use]
 pub struct GaussNewton {
@@ -54,6 +57,9 @@ impl Stepper for Damped {
         let (gram, slope, jacobian): (_, _, Option<Matrix>) = match objective.linearise(weights)? {
             Linearisation::Weights { gram, slope } => (gram, slope, None),
             Linearisation::Residuals { jacobian } => (jacobian.outer_gram(), residuals.clone(), Some(jacobian)),
+            Linearisation::Implicit { slope } => {
+                return Ok(descend(objective, weights, (loss, slope), &mut self.damping));
+            }
         };
         let trace: f64 = (0..gram.rows()).map(|k| gram.get(k, k)).sum();
         if trace.is_nan() {

@@ -3,6 +3,7 @@
 mod adam;
 mod gauss_newton;
 mod line_search;
+mod matrix_free;
 mod quasi_newton;
 
 pub use adam::{Adam, Schedule};
@@ -18,6 +19,8 @@ pub(crate) enum Linearisation {
     Weights { gram: Matrix, slope: Vec<f64> },
     /// `J` itself, for a sum of squares with fewer residuals than weights.
     Residuals { jacobian: Matrix },
+    /// Only half the gradient, if neither matrix would fit in memory.
+    Implicit { slope: Vec<f64> },
 }
 
 /// A function to minimise. Where it is not defined, its value is NaN.
