@@ -6,6 +6,7 @@ mod eigen;
 mod element;
 mod function;
 mod integrate;
+mod multigrid;
 mod newton;
 mod periodic;
 mod picard;

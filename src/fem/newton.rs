@@ -74,7 +74,9 @@ impl Newton<'_> {
             |component| (Expr::ONE, Expr::Constant(if is_anchored(component) { 0.0 } else { length.powi(-2) }));
         let gram = gram_matrix(posed, trial, &(0..trial.components()).map(weights).collect::<Vec<_>>(), parameters)?;
         let mut correction = residual.unwrap_or_else(|| gram.times(values));
-        System::new(&mut Solver::default(), gram, self.constraints)?.solve(&mut correction);
+        let system = System::fastest(&mut Solver::default(), gram, self.constraints, (self.assembler, 1))?;
+        system.solve(&mut correction);
+        system.check()?;
         add_scaled(values, -1.0, &correction);
         Ok(())
     }
@@ -97,7 +99,10 @@ impl Newton<'_> {
         let mut damping: f64 = 1.0;
         for _ in 0..self.iterations {
             let linearised = self.assembler.system(values).and_then(|(residual, jacobian)| {
-                Ok((step(&residual, -1.0, forces), System::new(solver, jacobian, self.constraints)?))
+                Ok((
+                    step(&residual, -1.0, forces),
+                    System::fastest(solver, jacobian, self.constraints, (self.assembler, 2))?,
+                ))
             });
             let (residual, system) = match linearised {
                 // An equation like the p-Laplacian has no Jacobian to invert at a flat guess, but has one nearby.
@@ -116,8 +121,9 @@ impl Newton<'_> {
             let data = data.get_or_insert_with(|| residual.clone());
             let mut correction = residual;
             let imbalance = system.solve(&mut correction);
-            let size = system.factor.scaled_norm(&correction);
-            let is_tiny = size <= ROUNDING * system.factor.scaled_norm(values);
+            system.check()?;
+            let size = system.scaled_norm(&correction);
+            let is_tiny = size <= ROUNDING * system.scaled_norm(values);
 
             let mut next = None;
             if self.is_linear {
@@ -168,7 +174,7 @@ impl Newton<'_> {
                 Ok(mut next) => {
                     add_scaled(&mut next, -1.0, forces);
                     system.solve(&mut next);
-                    let contraction = system.factor.scaled_norm(&next) / system.factor.scaled_norm(correction);
+                    let contraction = system.scaled_norm(&next) / system.scaled_norm(correction);
                     if contraction <= 1.0 - *damping / 4.0 || !(self.line_search || is_tiny) {
                         return Ok(Some(next));
                     }

@@ -66,10 +66,10 @@ impl Newton<'_> {
             }
             let mut correction = self.assembler.vector(values)?;
             let imbalance = system.solve(&mut correction);
-            let before = system.factor.scaled_norm(values);
+            let before = system.scaled_norm(values);
             add_scaled(values, -1.0, &correction);
             let flow = observe(values, max_norm(&correction) / max_norm(values).max(f64::MIN_POSITIVE));
-            if settling.is_settled(system.factor.scaled_norm(&correction) / before.max(f64::MIN_POSITIVE)) {
+            if settling.is_settled(system.scaled_norm(&correction) / before.max(f64::MIN_POSITIVE)) {
                 return self.check_balance(&imbalance, &data).map(|()| Ending::Converged);
             }
             if flow == Break(()) {

@@ -137,10 +137,16 @@ impl Stepping {
                     constraints.impose(&mut values);
                     let system = match &mut factored {
                         Some(system) => system,
-                        empty => empty.insert(System::new(&mut solver, assembler.system(&values)?.1, &pattern)?),
+                        empty => empty.insert(System::fastest(
+                            &mut solver,
+                            assembler.system(&values)?.1,
+                            &pattern,
+                            (assembler, 2 * self.steps),
+                        )?),
                     };
                     let mut correction = assembler.vector(&values)?;
                     system.solve(&mut correction);
+                    system.check()?;
                     add_scaled(&mut values, -1.0, &correction);
                 } else {
                     let (is_linear, &NewtonOptions { iterations, tolerance, line_search }) =

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use residuum_algebra::{Factor, FactorError, Matrix, Solver, Sparse, add_scaled, dot};
 
+use super::multigrid::Multigrid;
 use super::{Assembler, Integral, Spaces, Support};
 use crate::pde::graph::Expr;
 use crate::posed::Posed;
@@ -109,25 +110,57 @@ pub(crate) fn gram_matrix(
     Ok(assembler.system(&vec![0.0; spaces.len()])?.1)
 }
 
+enum Inverse {
+    Direct(Factor),
+    Iterative(Multigrid),
+}
+
 /// A factored matrix, for solutions that are zero at the fixed unknowns and have zero mean in the floating components.
 ///
 /// A row for the mean would be dense and ruin the ordering. So one unknown of each floating component is pinned, and the
 /// equations that this drops decide a uniform source that makes the system solvable.
 pub(crate) struct System<'a> {
     constraints: Cow<'a, Constraints>,
-    pub factor: Factor,
+    inverse: Inverse,
     /// For each floating component: the row of the pinned unknown, and the response to a uniform source.
     dropped: Vec<(Vec<(usize, f64)>, Vec<f64>)>,
 }
 
 impl<'a> System<'a> {
-    pub fn new(solver: &mut Solver, mut matrix: Sparse, constraints: &'a Constraints) -> Result<Self> {
+    pub fn new(solver: &mut Solver, matrix: Sparse, constraints: &'a Constraints) -> Result<Self> {
+        Self::build(solver, matrix, constraints, None)
+    }
+
+    /// For a matrix of this assembler that will serve about so many solves: with multigrid, where that pays. Call
+    /// [`check`](Self::check) after a solve.
+    pub fn fastest(
+        solver: &mut Solver,
+        matrix: Sparse,
+        constraints: &'a Constraints,
+        (assembler, solves): (&Assembler, usize),
+    ) -> Result<Self> {
+        Self::build(solver, matrix, constraints, Multigrid::pays(&assembler.trial, solves).then_some(assembler))
+    }
+
+    fn build(
+        solver: &mut Solver,
+        mut matrix: Sparse,
+        constraints: &'a Constraints,
+        hierarchy: Option<&Assembler>,
+    ) -> Result<Self> {
         let (mut marked, size) = (constraints.fixed.clone(), matrix.rows());
         let rows: Vec<Vec<_>> = constraints.floating.iter().map(|part| matrix.row(part.span.start).collect()).collect();
         constraints.floating.iter().for_each(|part| marked[part.span.start] = true);
         decouple(&mut matrix, &marked);
-        let factor = solver.factor(matrix).map_err(|error| Error::of_factor(error, size))?;
-        let mut system = Self { constraints: Cow::Borrowed(constraints), factor, dropped: Vec::new() };
+        let multigrid = match hierarchy {
+            Some(Assembler { posed, trial, .. }) => Multigrid::new(posed, trial, matrix, &marked)?,
+            None => Err(matrix),
+        };
+        let inverse = match multigrid {
+            Ok(multigrid) => Inverse::Iterative(multigrid),
+            Err(matrix) => Inverse::Direct(solver.factor(matrix).map_err(|error| Error::of_factor(error, size))?),
+        };
+        let mut system = Self { constraints: Cow::Borrowed(constraints), inverse, dropped: Vec::new() };
         for (row, Floating { span, integrals }) in rows.into_iter().zip(&constraints.floating) {
             let mut response = vec![0.0; size];
             response[span.clone()].copy_from_slice(integrals);
@@ -138,13 +171,30 @@ impl<'a> System<'a> {
     }
 
     pub fn into_owned(self) -> System<'static> {
-        System { constraints: Cow::Owned(self.constraints.into_owned()), factor: self.factor, dropped: self.dropped }
+        System { constraints: Cow::Owned(self.constraints.into_owned()), inverse: self.inverse, dropped: self.dropped }
     }
 
     fn solve_pinned(&self, values: &mut [f64]) {
         self.constraints.clear(values);
         self.constraints.floating.iter().for_each(|part| values[part.span.start] = 0.0);
-        self.factor.solve(values);
+        match &self.inverse {
+            Inverse::Direct(factor) => factor.solve(values),
+            Inverse::Iterative(multigrid) => multigrid.solve(values),
+        }
+    }
+
+    /// Multigrid finds out only in a solve that its matrix is singular.
+    pub fn check(&self) -> Result<()> {
+        let Inverse::Iterative(multigrid) = &self.inverse else { return Ok(()) };
+        multigrid.failure().map_or(Ok(()), |error| Err(Error::of_factor(error, self.constraints.fixed.len())))
+    }
+
+    /// The norm of a solution in units that make the matrix's columns alike in size.
+    pub fn scaled_norm(&self, values: &[f64]) -> f64 {
+        match &self.inverse {
+            Inverse::Direct(factor) => factor.scaled_norm(values),
+            Inverse::Iterative(multigrid) => multigrid.scaled_norm(values),
+        }
     }
 
     /// Overwrites a right-hand side with its solution. Returns the total source that had to be taken out of the equation

@@ -232,3 +232,16 @@ fn bad_data_and_degrees_are_named() -> residuum::Result<()> {
     assert_refused(Mixed.on(&Mesh::<3>::unit_cube(1)?)?.solve(Fem::degree(5)), &["degree is 5", "1 to 4"]);
     Ok(())
 }
+
+#[test]
+fn large_systems_go_through_multigrid_with_null_spaces_and_newton() -> residuum::Result<()> {
+    pde! { struct Cubic; unknown u; exact u = 1 + x*y + z^2; -lap(u) + u^3 = manufactured; on boundary: u = manufactured; }
+    pde! { struct Loose; unknown v: vector; -div(sym(grad(v))) = [y - 0.5, 0]; }
+    let square = Mesh::<2>::unit_cube(90)?;
+    assert!(Cubic.on(&Mesh::<3>::unit_cube(12)?)?.solve(Fem::degree(2))?.report().error()?.h1 < 1e-9);
+    assert!(
+        Insulated { wind: 0.0, leak: 0.0 }.on(&square)?.solve(Fem::degree(3))?.report().relative_error()?.l2 < 1e-9
+    );
+    assert_refused(Loose.on(&square)?.solve(Fem::degree(2)), &["singular"]);
+    Ok(())
+}

@@ -115,7 +115,7 @@ impl Discrete {
         } else if self.iteration.is_picard {
             self.watch("Picard", monitor, |observe| self.newton(self.steps(SLOW_STEPS)).picard(&mut values, observe))?
         } else {
-            let name = if newton.is_linear { "a direct solver" } else { "Newton" };
+            let name = if newton.is_linear { "a linear solver" } else { "Newton" };
             let newton = self.newton(self.steps(NEWTON_STEPS));
             self.watch(name, monitor, |observe| newton.run(&mut values, &mut Default::default(), observe))?
         };
