@@ -29,7 +29,8 @@ pub enum ResidualNorm {
     /// `Σ rᵢ²`: the loss (3.11) of Berrone, Canuto and Pintore with all weights `γᵢ` equal to one.
     Plain,
     /// `Σ rᵢ² / γᵢ`. The paper leaves the weights open; here `γᵢ` is the squared H¹ norm of test function `i`. That
-    /// evens out cells of different sizes, but like the plain sum it sees less of a smooth error as the mesh gets finer.
+    /// evens out cells of different sizes, but like the plain sum it sees less of a smooth error as the mesh gets
+    /// finer.
     Weighted,
 }
 

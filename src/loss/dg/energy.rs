@@ -138,9 +138,7 @@ impl<'a> Builder<'a> {
                 if is_regular {
                     self.push([(next + i, 1.0)]);
                 } else {
-                    self.push(
-                        weights.iter().enumerate().map(|(point, weight)| (next + point, weight * projection[point][i])),
-                    );
+                    self.push((next..).zip(weights.iter().zip(&projection).map(|(weight, row)| weight * row[i])));
                 }
                 self.metric.extend(
                     (0..nodes).map(|j| ((start + i) as u32, (start + j) as u32, measure * self.mass.get(i, j))),

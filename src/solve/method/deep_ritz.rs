@@ -16,8 +16,8 @@ use crate::{Energy, Error, Points, Result};
 /// times as many points, and the weights that are best there, counting the disagreement of the two against them, are
 /// returned.
 ///
-/// Where Dirichlet data cannot be met exactly they are penalised, which by default leaves an error of about a thousandth.
-/// [`Dirichlet::Penalty`](crate::Dirichlet::Penalty) trades that against the speed of training.
+/// Where Dirichlet data cannot be met exactly they are penalised, which by default leaves an error of about a
+/// thousandth. [`Dirichlet::Penalty`](crate::Dirichlet::Penalty) trades that against the speed of training.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct DeepRitz {

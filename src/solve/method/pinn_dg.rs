@@ -13,9 +13,9 @@ use crate::{DgVariant, Dirichlet, Error, Mesh, Result, WeakForm};
 /// A network whose finite element interpolant minimises the strong residual in each cell, with the jumps of the flux
 /// between cells penalised (Grekas, Makridakis and Pryer, 2025). The solution is that interpolant.
 ///
-/// Training takes only the network's values, never its derivatives, so a step is cheap and any activation will do. For a
-/// smooth solution the error in L² falls as `h²`, `h⁴` and `h⁵` at degrees 2, 3 and 4. Degree 2 reaches its rate late:
-/// on a coarse mesh, few quadratic elements have small jumps.
+/// Training takes only the network's values, never its derivatives, so a step is cheap and any activation will do. For
+/// a smooth solution the error in L² falls as `h²`, `h⁴` and `h⁵` at degrees 2, 3 and 4. Degree 2 reaches its rate
+/// late: on a coarse mesh, few quadratic elements have small jumps.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct PinnDg {
