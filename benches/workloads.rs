@@ -1,6 +1,7 @@
 //! The speed workloads. Each prints its figure alone on the last line.
 //!
-//! Usage: `cargo bench --bench workloads -- {pinn,nodal,accuracy,fem} [f32|f64]`
+//! Usage: `cargo bench --bench workloads -- {pinn,nodal,accuracy,fem} [f32|f64]`, or with `--features luminal`,
+//! `-- {pinn,nodal} luminal`
 
 use std::error::Error;
 use std::ops::ControlFlow;
@@ -22,16 +23,17 @@ type Figure = Result<f64, Box<dyn Error>>;
 fn main() -> Result<(), Box<dyn Error>> {
     // Cargo adds `--bench`.
     let arguments: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with("--")).collect();
-    let precision = match arguments.get(1).map(String::as_str) {
-        Some("f32") => Precision::F32,
-        Some("f64") | None => Precision::F64,
-        Some(other) => return Err(format!("the precision is `{other}`, but must be f32 or f64").into()),
+    let (engine, precision) = match arguments.get(1).map(String::as_str) {
+        Some("f32") => (Engine::Native, Precision::F32),
+        Some("f64") | None => (Engine::Native, Precision::F64),
+        Some("luminal") => (Engine::Luminal, Precision::F32),
+        Some(other) => return Err(format!("the arithmetic is `{other}`, but must be f32, f64 or luminal").into()),
     };
     let all = ["pinn", "nodal", "accuracy", "fem"].map(String::from);
     for name in arguments.get(..1).unwrap_or(&all) {
         let figure = match name.as_str() {
-            "pinn" => pinn(precision),
-            "nodal" => nodal(precision),
+            "pinn" => pinn(engine, precision),
+            "nodal" => nodal(engine, precision),
             "accuracy" => accuracy(),
             "fem" => fem(),
             _ => Err(format!("there is no workload `{name}`; there are {}", all.join(", ")).into()),
@@ -52,17 +54,27 @@ fn median_step(report: &Report) -> f64 {
     1e3 * median(warm.windows(2).map(|pair| pair[1].seconds - pair[0].seconds).collect())
 }
 
-fn pinn(precision: Precision) -> Figure {
-    println!("pinn: milliseconds per Adam step, tanh 2-64-64-64-1, 4096 points, {precision:?}");
+fn pinn(engine: Engine, precision: Precision) -> Figure {
+    println!("pinn: milliseconds per Adam step, tanh 2-64-64-64-1, 4096 points, {engine}, {precision:?}");
     let method = Pinn::default().network(Network::mlp([64; 3])).points(Points::random(4096)).optimizer(Adam::new(160));
-    Ok(median_step(Sine { waves: 1.0 }.on(&Cuboid::<2>::unit())?.solve(method.precision(precision).quiet())?.report()))
+    Ok(median_step(
+        Sine { waves: 1.0 }
+            .on(&Cuboid::<2>::unit())?
+            .solve(method.engine(engine).precision(precision).quiet())?
+            .report(),
+    ))
 }
 
-fn nodal(precision: Precision) -> Figure {
-    println!("nodal: milliseconds per Adam step of PINN-DG, grid 80, degree 2, two blocks of 64, {precision:?}");
+fn nodal(engine: Engine, precision: Precision) -> Figure {
+    println!(
+        "nodal: milliseconds per Adam step of PINN-DG, grid 80, degree 2, two blocks of 64, {engine}, {precision:?}"
+    );
     let method = PinnDg::degree(2).alpha(60.0).network(Network::residual_activated(64, 2)).optimizer(Adam::new(60));
     Ok(median_step(
-        Sine { waves: 4.0 }.on(&Mesh::<2>::unit_cube(80)?)?.solve(method.precision(precision).quiet())?.report(),
+        Sine { waves: 4.0 }
+            .on(&Mesh::<2>::unit_cube(80)?)?
+            .solve(method.engine(engine).precision(precision).quiet())?
+            .report(),
     ))
 }
 

@@ -6,6 +6,8 @@ extern crate self as residuum;
 // Each module uses only those above it.
 mod tag;
 
+mod cluster;
+
 mod scalar;
 
 mod pde;
@@ -34,6 +36,7 @@ mod error;
 #[cfg(test)]
 mod testing;
 
+pub use cluster::Cluster;
 pub use domain::exports::*;
 pub use error::{Error, Result};
 pub use estimate::exports::*;
@@ -58,7 +61,7 @@ pub use tag::Tag;
 pub mod prelude {
     pub use crate::{
         Activation, Adam, Adaptivity, AnyMesh, Ball, Bfgs, Chart, Cuboid, DeepRitz, DgVariant, Dirichlet, EnergyNorm,
-        Fem, Field, Function, GaussNewton, Goal, Hybrid, Ivpinn, Lbfgs, Mesh, Network, Observations, Pinn, PinnDg,
-        Points, Pose, Precision, Residual, ResidualNorm, ResidualPart, Schedule, Solution, Vector, Vpinn, pde,
+        Engine, Fem, Field, Function, GaussNewton, Goal, Hybrid, Ivpinn, Lbfgs, Mesh, Network, Observations, Pinn,
+        PinnDg, Points, Pose, Precision, Residual, ResidualNorm, ResidualPart, Schedule, Solution, Vector, Vpinn, pde,
     };
 }

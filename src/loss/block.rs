@@ -8,7 +8,7 @@ use residuum_algebra::Matrix;
 
 use super::Setting;
 use crate::domain::Samples;
-use crate::network::{Backend, Channels, Tile};
+use crate::network::{Backend, Channels, Formula, Tile};
 use crate::pde::graph::{Expr, Graph, LANES, Leaf, Outputs, Program, Term};
 use crate::posed::{Posed, Table, Times};
 use crate::{Error, Points, Result};
@@ -57,6 +57,8 @@ pub(super) struct Block {
     /// Everything that does not depend on the network, and its values once they have been needed.
     fixed: Program,
     stored: OnceLock<Table>,
+    /// The outputs, in terms of the jets and those values.
+    terms: Vec<Term>,
     /// The outputs; and the outputs followed by the slopes.
     programs: [Program; 2],
     slopes: Vec<Slope>,
@@ -69,7 +71,7 @@ fn second_derivative_sums<'g>(graph: &'g Graph, exprs: &[Expr<'g>]) -> Vec<Vec<(
         unknowns.iter().filter(|(_, axes)| axes.len() == 2).map(|(_, axes)| (axes[0], axes[1])).collect();
     pairs.sort_unstable();
     pairs.dedup();
-    let mut sums: Vec<(Vec<Term>, Vec<(usize, usize)>)> = Vec::new();
+    let mut sums: Vec<(Vec<Term>, Vec<_>)> = Vec::new();
     for (i, j) in pairs {
         let components = unknowns.chunk_by(|a, b| a.0 == b.0).map(|leaves| leaves[0].0);
         let effect: Vec<Term> = components.flat_map(|c| graph.variation(exprs, c, &[i, j])).map(Expr::term).collect();
@@ -79,18 +81,6 @@ fn second_derivative_sums<'g>(graph: &'g Graph, exprs: &[Expr<'g>]) -> Vec<Vec<(
         }
     }
     sums.into_iter().map(|(_, sum)| sum).collect()
-}
-
-impl Channels {
-    /// The slot of a derivative. The first second derivative of a sum stands for the sum, and the others have none.
-    pub(super) fn slot(&self, component: usize, axes: &[usize]) -> Option<usize> {
-        let channel = match *axes {
-            [] => 0,
-            [axis] => 1 + axis,
-            _ => 1 + self.gradient + self.second.iter().position(|sum| sum[0] == (axes[0], axes[1]))?,
-        };
-        Some(component * self.count() + channel)
-    }
 }
 
 impl Block {
@@ -120,8 +110,9 @@ impl Block {
         }
         let (fixed, varying) = graph.stages(&exprs);
         let programs = [graph.compile(&varying[..names.len()]), graph.compile(&varying)];
+        let terms = varying[..names.len()].iter().map(|expr| expr.term()).collect();
         let (posed, fixed, stored) = (setting.posed.clone(), graph.compile(&fixed), OnceLock::new());
-        Self { posed, names, samples, channels, fixed, stored, programs, slopes }
+        Self { posed, names, samples, channels, fixed, stored, terms, programs, slopes }
     }
 
     pub fn move_to(&mut self, samples: Arc<Samples>) {
@@ -174,16 +165,11 @@ impl Block {
         (self.run(!seeds.is_empty(), first + points.start..first + points.end, scratch, jet), seeds)
     }
 
-    /// Sums a function of the values, and adds its gradient. `term` gets the place of a value and the value, and gives
-    /// the term and its derivative.
-    pub fn sum(
-        &self,
-        network: &dyn Backend,
-        gradient: Option<&mut [f64]>,
-        term: impl Fn(usize, f64) -> (f64, f64) + Sync,
-    ) -> f64 {
+    /// The head that sums a function of the values. `term` gets the place of a value and the value, and gives the term
+    /// and its derivative.
+    fn head(&self, term: impl Fn(usize, f64) -> (f64, f64) + Sync) -> impl Fn(Tile<'_>) -> f64 + Sync {
         self.stored();
-        let head = |tile: Tile<'_>| {
+        move |tile: Tile<'_>| {
             let points = tile.points.clone();
             let (outputs, seeds) = self.run_on_tile(0, tile);
             let terms = |output: usize| {
@@ -199,13 +185,20 @@ impl Block {
                     .for_each(|(seed, (slope, (_, by)))| *seed += slope * by);
             }
             (0..self.outputs()).flat_map(terms).map(|(term, _)| term).sum()
-        };
-        network.sum(&self.samples.coordinates, &self.channels, &head, gradient)
+        }
+    }
+
+    /// Sums the values or their squares, and adds the gradient of that.
+    pub fn total(&self, network: &dyn Backend, gradient: Option<&mut [f64]>, is_squared: bool) -> f64 {
+        let head = &self.head(|_, value| if is_squared { (value * value, 2.0 * value) } else { (value, 1.0) });
+        let (Table { width, values: stored }, graph) = (self.stored(), self.posed.graph());
+        let formula = Formula { graph, terms: &self.terms, is_squared, stored, width: *width, head };
+        network.total(&self.samples.coordinates, &self.channels, &formula, gradient)
     }
 
     /// Adds the gradient of the values' inner product with `seeds`.
     pub fn pull_back(&self, network: &dyn Backend, seeds: &[f64], out: &mut [f64]) {
-        self.sum(network, Some(out), |place, _| (0.0, seeds[place]));
+        network.sum(&self.samples.coordinates, &self.channels, &self.head(|place, _| (0.0, seeds[place])), Some(out));
     }
 
     pub fn values(&self, network: &dyn Backend) -> Vec<f64> {
@@ -257,14 +250,16 @@ impl Block {
     /// a point stay together.
     pub fn rows(&self, network: &dyn Backend, weights: usize, mut sink: impl FnMut(usize, &Matrix)) {
         let (count, inputs, slots) = (self.outputs(), self.samples.dimension, self.slots());
-        let chunks = (self.len() * weights).div_ceil(ENTRIES_PER_CHUNK.max(256 * weights));
-        let chunk = self.samples.len().div_ceil(chunks.max(1)).next_multiple_of(LANES);
+        let own = network.points_with_rows(self.samples.len());
+        let chunks = (own.len() * count * weights).div_ceil(ENTRIES_PER_CHUNK.max(256 * weights));
+        let chunk = own.len().div_ceil(chunks.max(1)).next_multiple_of(LANES);
         let mut matrix = Matrix::default();
         self.stored();
-        for (index, points) in self.samples.coordinates.chunks(chunk.max(1) * inputs).enumerate() {
+        for first in own.clone().step_by(chunk.max(1)) {
+            let points = &self.samples.coordinates[first * inputs..own.end.min(first + chunk) * inputs];
             let head = |tile: Tile<'_>| {
                 let length = tile.points.len();
-                let (outputs, seeds) = self.run_on_tile(index * chunk, tile);
+                let (outputs, seeds) = self.run_on_tile(first, tile);
                 for (place, Slope { output, slot }) in self.slopes.iter().enumerate() {
                     seeds[(output * slots + slot) * length..][..length].copy_from_slice(outputs.get(count + place));
                 }
@@ -272,7 +267,7 @@ impl Block {
             };
             matrix.reshape(points.len() / inputs * count, weights);
             network.rows(points, &self.channels, count, &head, matrix.values_mut());
-            sink(index * chunk * count, &matrix);
+            sink(first * count, &matrix);
         }
     }
 

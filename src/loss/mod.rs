@@ -9,6 +9,8 @@ mod inequality;
 mod interface;
 mod inverse;
 mod lift;
+#[cfg(all(test, feature = "luminal"))]
+mod luminal_tests;
 mod mapped;
 mod pinn;
 mod quotient;
@@ -17,6 +19,7 @@ mod ritz;
 mod scales;
 mod skin;
 mod squares;
+mod sums;
 #[cfg(test)]
 mod tests;
 mod variational;
@@ -61,6 +64,11 @@ pub(crate) trait Part: Send + Sync {
 
     /// Whether the value is `|r|²`.
     fn is_sum_of_squares(&self) -> bool;
+
+    /// Whether its value, gradient and rows are sums over points that ranks can compute apart.
+    fn is_pointwise(&self) -> bool {
+        false
+    }
 
     fn residuals(&self, network: &dyn Backend) -> Vec<f64>;
 
@@ -136,13 +144,13 @@ fn check_size(what: &str, rows: usize, columns: usize) -> Result<()> {
 impl Objective for Loss {
     fn value(&mut self, weights: &[f64]) -> f64 {
         self.network.set_weights(weights);
-        self.parts.iter().map(|part| part.evaluate(&*self.network, None)).sum()
+        sums::evaluate(&self.parts, &*self.network, None)
     }
 
     fn gradient(&mut self, weights: &[f64], gradient: &mut [f64]) -> f64 {
         self.network.set_weights(weights);
         gradient.fill(0.0);
-        let value = self.parts.iter().map(|part| part.evaluate(&*self.network, Some(gradient))).sum();
+        let value = sums::evaluate(&self.parts, &*self.network, Some(gradient));
         self.freeze(gradient);
         value
     }
@@ -167,13 +175,10 @@ impl Objective for Loss {
         if count > MAX_WEIGHTS {
             return Ok(Linearisation::Implicit { slope });
         }
-        let mut gram = Matrix::zeros(count, count);
-        for part in &self.parts {
-            match part.rows(&*self.network, count, &mut |block, weighted| gram.add_gram(block, weighted)) {
-                Err(Error::TooLarge { .. }) => return Ok(Linearisation::Implicit { slope }),
-                other => other?,
-            }
-        }
+        let mut gram = match sums::gram(&self.parts, &*self.network, count) {
+            Err(Error::TooLarge { .. }) => return Ok(Linearisation::Implicit { slope }),
+            other => other?,
+        };
         gram.values_mut().chunks_mut(count).for_each(|row| self.freeze(row));
         self.frozen.iter().for_each(|&row| gram.values_mut()[row * count..][..count].fill(0.0));
         Ok(Linearisation::Weights { gram, slope })

@@ -134,7 +134,7 @@ pub(super) fn pointwise_metric(curvatures: &[f64], size: usize) -> Sparse {
 
 impl Part for Energy {
     fn evaluate(&self, network: &dyn Backend, gradient: Option<&mut [f64]>) -> f64 {
-        self.density.sum(network, gradient, |_, value| (value, 1.0))
+        self.density.total(network, gradient, false)
     }
 
     fn residual_count(&self) -> usize {
@@ -143,6 +143,10 @@ impl Part for Energy {
 
     fn is_sum_of_squares(&self) -> bool {
         false
+    }
+
+    fn is_pointwise(&self) -> bool {
+        true
     }
 
     fn residuals(&self, network: &dyn Backend) -> Vec<f64> {

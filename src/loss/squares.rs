@@ -41,7 +41,7 @@ impl Squares {
 
 impl Part for Squares {
     fn evaluate(&self, network: &dyn Backend, gradient: Option<&mut [f64]>) -> f64 {
-        self.block.sum(network, gradient, |_, value| (value * value, 2.0 * value))
+        self.block.total(network, gradient, true)
     }
 
     fn residual_count(&self) -> usize {
@@ -49,6 +49,10 @@ impl Part for Squares {
     }
 
     fn is_sum_of_squares(&self) -> bool {
+        true
+    }
+
+    fn is_pointwise(&self) -> bool {
         true
     }
 

@@ -2,6 +2,9 @@
 
 use std::ops::Range;
 
+use super::shared::Share;
+use crate::pde::graph::{Graph, Term};
+
 /// The floating-point format in which a network is evaluated.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -28,6 +31,16 @@ impl Channels {
     pub fn count(&self) -> usize {
         1 + self.gradient + self.second.len()
     }
+
+    /// The slot of a derivative. The first second derivative of a sum stands for the sum, and the others have none.
+    pub fn slot(&self, component: usize, axes: &[usize]) -> Option<usize> {
+        let channel = match *axes {
+            [] => 0,
+            [axis] => 1 + axis,
+            _ => 1 + self.gradient + self.second.iter().position(|sum| sum[0] == (axes[0], axes[1]))?,
+        };
+        Some(component * self.count() + channel)
+    }
 }
 
 /// The jets at up to 64 consecutive points, handed to a [`Head`].
@@ -48,6 +61,21 @@ pub(crate) type Head<'a> = dyn Fn(Tile<'_>) -> f64 + Sync + 'a;
 /// The part of a loss that couples points. It gets all jets, and seeds that are zero, to which it adds `∂loss/∂jets`.
 pub(crate) type Coupling<'a> = dyn FnMut(&[f64], &mut [f64]) + 'a;
 
+/// A pointwise loss as expressions, for a back end that compiles it together with the network.
+#[derive(Clone, Copy)]
+#[cfg_attr(not(feature = "luminal"), expect(dead_code))]
+pub(crate) struct Formula<'a> {
+    pub graph: &'a Graph,
+    /// The loss is the sum of these, or of their squares. Their leaves are jets and stored values.
+    pub terms: &'a [Term],
+    pub is_squared: bool,
+    /// `width` stored values for each point.
+    pub stored: &'a [f64],
+    pub width: usize,
+    /// The same loss, for any other back end.
+    pub head: &'a Head<'a>,
+}
+
 /// Evaluates one model and differentiates it by its weights.
 ///
 /// Points follow one another, each with a number for every input. Derivatives are by those unmapped inputs. Results do
@@ -60,6 +88,7 @@ pub(crate) trait Backend: Send + Sync {
     fn jets(&self, points: &[f64], channels: &Channels, out: &mut [f64]);
 
     /// Adds `Σ seed ∂jet/∂weights` to `gradient`. The seeds are laid out as [`Backend::jets`] writes.
+    #[cfg_attr(not(any(test, feature = "luminal")), allow(dead_code))]
     fn pullback(&self, points: &[f64], channels: &Channels, seeds: &[f64], gradient: &mut [f64]);
 
     /// [`Backend::jets`], `coupling` and [`Backend::pullback`] in turn, with the same result but faster, because the
@@ -71,9 +100,24 @@ pub(crate) trait Backend: Send + Sync {
     /// The head writes `∂loss/∂jets` to the tile's seeds, laid out as its jets. They are empty if `gradient` is `None`.
     fn sum(&self, points: &[f64], channels: &Channels, head: &Head<'_>, gradient: Option<&mut [f64]>) -> f64;
 
+    /// [`Backend::sum`] of a formula.
+    fn total(&self, points: &[f64], channels: &Channels, formula: &Formula<'_>, gradient: Option<&mut [f64]>) -> f64 {
+        self.sum(points, channels, formula.head, gradient)
+    }
+
     /// Writes `Σ seed ∂jet/∂weight`, summed over the slots of one point, to
     /// `out[(point * rows_per_point + row) * weight_count + weight]`.
     ///
     /// The head writes `seeds[(row * slots + slot) * points.len() + p]`. What it returns is ignored.
     fn rows(&self, points: &[f64], channels: &Channels, rows_per_point: usize, head: &Head<'_>, out: &mut [f64]);
+
+    /// Those of `count` points whose rows are to be asked for: all, unless this is a [`Share`].
+    fn points_with_rows(&self, count: usize) -> Range<usize> {
+        0..count
+    }
+
+    /// This rank's share of the work, if it is shared among ranks.
+    fn own_share(&self) -> Option<&Share> {
+        None
+    }
 }

@@ -7,20 +7,25 @@ mod activation;
 mod architecture;
 mod backend;
 mod cpu;
+mod engine;
 mod initial;
+#[cfg(feature = "luminal")]
+mod luminal;
 mod model;
 #[cfg(test)]
 mod reference;
+mod shared;
 
 pub(crate) use activation::Activation;
 pub(crate) use architecture::Network;
-pub(crate) use backend::{Backend, Channels, Coupling, Head, Precision, Tile};
+pub(crate) use backend::{Backend, Channels, Coupling, Formula, Head, Precision, Tile};
 pub(crate) use model::Model;
 
 pub(crate) mod exports {
     pub use super::activation::Activation;
     pub use super::architecture::Network;
     pub use super::backend::Precision;
+    pub use super::engine::Engine;
 }
 
 /// A back end for `model`, with all weights zero.

@@ -9,10 +9,10 @@ use super::trained::Trained;
 use crate::fem::{Constraints, Interpolant};
 use crate::field::{AnyField, Fixed, Source};
 use crate::loss::{Ansatz, Loss, NetworkSource, Nodal, Parts, Setting, frozen_weights, observations, starting_weights};
-use crate::network::{Model, backend};
+use crate::network::Model;
 use crate::optimize::{Objective, Stage};
 use crate::posed::Posed;
-use crate::{Dirichlet, Error, Network, Optimizer, Precision, Result};
+use crate::{Cluster, Dirichlet, Engine, Error, Network, Optimizer, Precision, Result};
 
 /// A sum of squares that has fallen by this factor is rounding.
 const SOLVED: f64 = 1e-27;
@@ -28,7 +28,8 @@ pub(super) struct Training {
     pub network: Option<Network>,
     pub optimizer: Optimizer,
     pub dirichlet: Dirichlet,
-    pub precision: Precision,
+    pub engine: Engine,
+    pub precision: Option<Precision>,
     pub seed: u64,
     pub parameter_values: Option<usize>,
     pub is_quiet: bool,
@@ -61,9 +62,15 @@ macro_rules! training_options {
                 self
             }
 
-            /// Sets the arithmetic of the network during training. The default is `f64`.
+            /// Sets what evaluates the network during training. The default is the native kernel.
+            pub fn engine(mut self, engine: $crate::Engine) -> Self {
+                self.training.engine = engine;
+                self
+            }
+
+            /// Sets the arithmetic of the network during training. The default is `f64`, if the engine has it.
             pub fn precision(mut self, precision: $crate::Precision) -> Self {
-                self.training.precision = precision;
+                self.training.precision = Some(precision);
                 self
             }
 
@@ -188,7 +195,7 @@ impl Training {
                 parts.extend(recipe(&Setting { posed: posed.clone(), ansatz: ansatz.clone(), parameters, seed })?);
             }
             parts.extend(observations(&central, plan.nodal.as_ref())?);
-            let mut loss = Loss::new(backend(&model, self.precision), parts, seed);
+            let mut loss = Loss::new(self.engine.backend(&model, self.precision)?, parts, seed);
             loss.frozen = frozen_weights(posed, &model);
             Ok(loss)
         };
@@ -210,7 +217,7 @@ impl Training {
         loss.check_finite(&best)?;
         let first_loss = loss.value(&best);
         let best_score = check.as_mut().map_or(first_loss, |check| cautious(check.value(&best), first_loss));
-        if !self.is_quiet {
+        if !self.is_quiet && Cluster::is_leader() {
             monitor.show_progress(self.optimizer.0.iter().map(Stage::iterations).fold(0, usize::saturating_add));
         }
         let interpretation = Interpretation { posed: posed.clone(), ansatz, model, nodal: plan.nodal };
@@ -310,7 +317,8 @@ impl Run<'_, '_> {
                 (self.best_loss, self.best_score) = (loss, score);
                 self.best.clone_from(&weights);
             }
-            if self.monitor.record(stage.name(), loss, &|| self.interpretation.field(&weights)).is_break() {
+            if Cluster::any(self.monitor.record(stage.name(), loss, &|| self.interpretation.field(&weights)).is_break())
+            {
                 return Ok(Stop::Interrupted);
             }
             let field = |weights: &[f64]| self.interpretation.field(weights);

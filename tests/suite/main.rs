@@ -2,6 +2,8 @@
 
 mod adaptive;
 mod bisection;
+#[cfg(feature = "mpi")]
+mod cluster;
 mod conditions;
 mod eigen;
 mod error_bounds;
@@ -13,6 +15,7 @@ mod goal_estimator;
 mod hybrid;
 mod inequalities;
 mod inverse;
+mod luminal;
 mod mesh;
 mod pinn;
 mod residual_estimator;

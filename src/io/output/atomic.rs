@@ -4,12 +4,16 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
-use crate::{Error, Result};
+use crate::{Cluster, Error, Result};
 
 /// Puts what `write` produces at `path`, or fails and leaves any earlier file whole.
 ///
 /// Missing folders are created. An existing file keeps its permissions, and a symbolic link to one is followed.
+/// In a cluster, only the first rank writes.
 pub(crate) fn write_atomically(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    if !Cluster::is_leader() {
+        return Ok(());
+    }
     replace(path, write).map_err(|cause| Error::Io { path: path.to_owned(), cause })
 }
 

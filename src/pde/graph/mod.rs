@@ -4,6 +4,8 @@
 //! record and compile it to a [`Program`], so none of their code is generic over the problem or the dimension, and they
 //! can see which terms are zero, constant or linear.
 
+#[cfg(feature = "luminal")]
+mod evaluate;
 mod expr;
 mod program;
 mod transform;

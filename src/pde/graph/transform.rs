@@ -7,7 +7,7 @@ use crate::scalar::{Dual, Real};
 
 impl Graph {
     /// Evaluates the expressions bottom up. `visit` gets a node, its operation and what it gave for the arguments.
-    fn fold<'g, T: Copy>(
+    pub(super) fn fold<'g, T: Copy>(
         &'g self,
         exprs: &[Expr<'g>],
         constant: impl Fn(f64) -> T,

@@ -1,0 +1,102 @@
+//! Every loss through luminal, against the native kernel.
+
+use residuum_algebra::{max_norm, step};
+
+use super::tests::{posed, setting, spaces};
+use super::*;
+use crate::network::Model;
+use crate::{Engine, Function, Mesh, Network, Points, pde};
+
+pde! {
+    struct Reaction { heat: Function }
+    unknown u;
+    parameter p in 1..2;
+    -div((1 + u^2) * grad(u)) + atan(u) * dx(u) + exp(p * u) + max(u, x) + (2 + u^2)^1.3 = heat;
+    on "left": u = p / 4;
+    on rest: flux(u) = x - u^3;
+}
+
+pde! {
+    struct Flow;
+    unknown v: vector, p;
+    -lap(v) + grad(v) * v + grad(p) = [y, 1 + x];
+    div(v) = 0;
+    on "left" | "top" | "bottom": v = 0;
+}
+
+pde! {
+    struct Membrane;
+    unknown u;
+    energy sqrt(1 + dot(grad(u), grad(u))) + cosh(u) - x * u;
+    on "left": u = 0.5;
+    on "right": flux(u) = 1 - u^3;
+}
+
+pde! {
+    /// Its coefficient is beyond single precision.
+    struct Faint;
+    unknown u;
+    -1e-50 * lap(u) = 1e-50 * (1 + x);
+    on boundary: u = 0;
+}
+
+/// Checks each part alone, so that a large one cannot hide a small one.
+fn assert_agrees(case: &str, setting: &Setting, recipe: impl Fn(&Setting) -> Result<Parts>) {
+    let inputs = setting.posed.dimension() + setting.parameters.len();
+    let (network, outputs) = (Network::mlp([7, 5]), setting.posed.components());
+    let model = Model::new(&network, &vec![0.0; inputs], &vec![2.0; inputs], outputs).unwrap();
+    let weights = model.initial_weights(3);
+    let evaluate = |engine: Engine| {
+        let of_part = |part| {
+            let mut loss = Loss::new(engine.backend(&model, None).unwrap(), vec![part], 0);
+            let mut gradient = vec![f64::NAN; weights.len()];
+            let values = vec![loss.gradient(&weights, &mut gradient), loss.value(&weights)];
+            let matrix = match loss.linearise(&weights).unwrap() {
+                Linearisation::Weights { gram: matrix, .. } | Linearisation::Residuals { jacobian: matrix } => matrix,
+                Linearisation::Implicit { .. } => unreachable!("the network is small"),
+            };
+            [values, gradient, matrix.values().to_vec()]
+        };
+        recipe(setting).unwrap().into_iter().flat_map(of_part).collect::<Vec<_>>()
+    };
+    let expected = evaluate(Engine::Native);
+    let has_metal = cfg!(all(feature = "metal", target_os = "macos"));
+    let engines = [(Engine::Luminal, true), (Engine::Cuda, cfg!(feature = "cuda")), (Engine::Metal, has_metal)];
+    for (engine, _) in engines.into_iter().filter(|(_, is_built)| *is_built) {
+        for (place, (found, expected)) in evaluate(engine).iter().zip(&expected).enumerate() {
+            let (error, size) = (max_norm(&step(found, -1.0, expected)), max_norm(expected));
+            let (what, part) = (["value", "gradient", "matrix"][place % 3], place / 3);
+            assert!(error < 1e-4 * size, "{case}, {engine}: the {what} of part {part} is off by {error:e} in {size:e}");
+        }
+    }
+}
+
+#[test]
+fn every_loss_agrees_with_the_native_kernel() {
+    let mesh = Mesh::<2>::unit_cube(3).unwrap();
+    let reaction = Reaction { heat: Function::new(|[x, y]: [f64; 2]| 2.0 + x * y.cos()) };
+    for posed in [posed(reaction, &mesh), posed(Flow, &mesh), posed(Membrane, &mesh)] {
+        for dirichlet in [Dirichlet::Penalty(20.0), Dirichlet::Exact] {
+            let (setting, spaces) = (&setting(&posed, &dirichlet), spaces(&posed, 2));
+            assert_agrees("PINN", setting, |setting| pinn(setting, Points::sobol(300), false));
+            if posed.form.energy.is_some() {
+                assert_agrees("Deep Ritz", setting, |setting| ritz(setting, Points::sobol(300), false));
+            }
+            for norm in [ResidualNorm::Dual, ResidualNorm::Plain] {
+                let tests = Tests::new(&posed, &setting.ansatz, (&vec![1; posed.components()], 2), 3, norm).unwrap();
+                assert_agrees("VPINN", setting, |setting| tests.of_network(setting));
+                assert_agrees("IVPINN", setting, |setting| tests.of_interpolant(setting, &spaces));
+            }
+            for variant in [DgVariant::Full, DgVariant::WithoutJumps, DgVariant::Collocation { precision: 2 }] {
+                let terms = DgTerms { spaces: spaces.clone(), variant, alpha: 60.0 };
+                assert_agrees("PINN-DG", setting, |setting| terms.parts(setting));
+            }
+        }
+    }
+}
+
+#[test]
+fn extreme_units_do_not_underflow() {
+    let setting = setting(&posed(Faint, &Mesh::<1>::unit_cube(2).unwrap()), &Dirichlet::Exact);
+    assert_agrees("PINN", &setting, |setting| pinn(setting, Points::sobol(50), false));
+}

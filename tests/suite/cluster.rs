@@ -1,0 +1,154 @@
+//! Training on several ranks. Each test starts this executable under `mpirun`, to run itself as a rank.
+
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::process::Command;
+
+use residuum::prelude::*;
+use residuum::{Cluster, Error, Optimizer, Report, Result, Stop};
+
+/// Set for the ranks, to what they should do.
+const ROLE: &str = "RESIDUUM_TEST_ROLE";
+
+pde! {
+    struct Membrane;
+    unknown u;
+    energy dot(grad(u), grad(u)) / 2 + u^4 / 4 - (1 + x) * u;
+    on "left": u = 0.5;
+    on "right": flux(u) = 1 - u;
+}
+
+pde! {
+    struct Family;
+    unknown u;
+    parameter k in 1..2;
+    -k * lap(u) + u^2 = 1;
+    on "left": u = 0;
+    on "right": flux(u) = k;
+}
+
+struct Ended {
+    is_success: bool,
+    output: String,
+    errors: String,
+}
+
+/// Runs the calling test on this machine alone, in `folder`, for a minute at most.
+fn launch(ranks: usize, role: &str, folder: &Path) -> Ended {
+    let test = std::thread::current().name().expect("a test's thread has its name").to_owned();
+    let ended = Command::new("mpirun")
+        .args(["--timeout", "60", "--oversubscribe", "--bind-to", "none", "-n", &ranks.to_string()])
+        .arg(std::env::current_exe().unwrap())
+        .args(["--exact", &test, "--nocapture", "--quiet"])
+        .envs([("OMPI_ALLOW_RUN_AS_ROOT", "1"), ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"), (ROLE, role)])
+        .envs([("OMPI_MCA_pml", "ob1"), ("OMPI_MCA_btl", "self,vader"), ("OMPI_MCA_oob_tcp_if_include", "127.0.0.0/8")])
+        .envs([("OMPI_MCA_btl_vader_single_copy_mechanism", "none"), ("OMPI_MCA_mpi_yield_when_idle", "1")])
+        .env("RAYON_NUM_THREADS", "1")
+        .current_dir(folder)
+        .output()
+        .expect("Open MPI's `mpirun` is installed");
+    let [output, errors] = [ended.stdout, ended.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+    assert!(!errors.contains("time limit"), "the ranks hung: {errors}");
+    Ended { is_success: ended.status.success(), output, errors }
+}
+
+fn small() -> Pinn {
+    Pinn::default().network(Network::mlp([6, 5])).points(Points::sobol(201))
+}
+
+fn print_losses(case: &str, report: &Report) {
+    assert_eq!(report.iterations(), 8, "{case}");
+    report.history().iter().for_each(|record| println!("loss of {case} = {:e}", record.loss));
+}
+
+fn train_by_every_method(_: Cluster) -> Result<()> {
+    let optimizer: Optimizer = Adam::new(4).then(GaussNewton::new(4));
+    macro_rules! train {
+        ($problem:expr, $($case:literal: $method:expr),*) => {$(
+            let method = $method.network(Network::mlp([6, 5])).optimizer(optimizer.clone());
+            print_losses($case, $problem.solve(method)?.report());
+        )*};
+    }
+    let problem = Membrane.on(&Mesh::<2>::unit_cube(5)?)?;
+    train!(problem, "PINN": small().resample(), "few points": small().points(Points::sobol(9)));
+    train!(problem, "Deep Ritz": DeepRitz::default().points(Points::sobol(201)).dirichlet(Dirichlet::Penalty(50.0)));
+    train!(problem, "VPINN": Vpinn::default(), "IVPINN": Ivpinn::default(), "PINN-DG": PinnDg::degree(2));
+    // A side has one point, which leaves a rank without any.
+    train!(Family.on(&Cuboid::<1>::unit())?, "a family": small().parameter_values(3));
+    #[cfg(feature = "luminal")]
+    train!(Family.on(&Cuboid::<1>::unit())?, "luminal": small().parameter_values(3).engine(Engine::Luminal));
+    Ok(())
+}
+
+#[test]
+fn one_rank_and_two_agree_to_rounding() -> Result<()> {
+    if std::env::var(ROLE).is_ok() {
+        return Cluster::run(train_by_every_method);
+    }
+    let [one, two] = [1, 2].map(|ranks| {
+        let Ended { is_success, output, errors } = launch(ranks, "train", tempfile::tempdir().unwrap().path());
+        assert!(is_success, "{errors}");
+        let losses = output.lines().filter_map(|line| line.strip_prefix("loss of ")?.split_once(" = "));
+        losses.map(|(case, loss)| (case.to_owned(), loss.parse::<f64>().unwrap())).collect::<Vec<_>>()
+    });
+    assert!(one.len() >= 7 * 8 && one.len() == two.len(), "{one:?}\n{two:?}");
+    assert_ne!(one, two, "two ranks add in another order, unless each does all the work");
+    for ((case, one), (_, two)) in one.iter().zip(&two) {
+        // Gauss-Newton magnifies rounding by the condition of its matrix.
+        let tolerance = if case == "luminal" { 1e-3 } else { 1e-7 };
+        assert!((one - two).abs() <= tolerance * one.abs(), "{case}: {one:e} on one rank, {two:e} on two");
+    }
+    Ok(())
+}
+
+#[test]
+fn any_rank_can_interrupt_but_only_the_first_prints_and_writes() -> Result<()> {
+    if std::env::var(ROLE).is_ok() {
+        Cluster::run(|cluster| {
+            let problem = Membrane.on(&Mesh::<1>::unit_cube(2)?)?;
+            let solution = problem.solve_with(small().optimizer(Adam::new(50)), |progress| {
+                let is_tired = cluster.rank() == 1 && progress.record().iteration == 3;
+                if is_tired { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            })?;
+            assert_eq!((solution.report().stop(), solution.report().iterations()), (Stop::Interrupted, 3));
+            println!("rank {} of {}", cluster.rank(), cluster.size());
+            solution.write_vtu(format!("{}.vtu", cluster.rank()))
+        })?;
+        crate::support::assert_refused(Cluster::run(|_| Ok(())), &["only once"]);
+        return Ok(());
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let Ended { is_success, output, errors } = launch(2, "write", folder.path());
+    assert!(is_success && output.contains("rank 0 of 2") && !output.contains("rank 1"), "{output}{errors}");
+    assert!(folder.path().join("0.vtu").exists() && !folder.path().join("1.vtu").exists());
+    Ok(())
+}
+
+#[test]
+fn trouble_on_one_rank_ends_all() -> Result<()> {
+    if let Ok(role) = std::env::var(ROLE) {
+        return Cluster::run(|cluster| {
+            let (problem, mut method) = (Membrane.on(&Cuboid::<1>::unit())?, small().optimizer(Adam::new(5)));
+            match (role.as_str(), cluster.rank()) {
+                ("error", 1) | ("all", _) => method = method.network(Network::mlp([0])),
+                ("panic", 1) => panic!("on purpose"),
+                ("leave", 0) => return Ok(()),
+                ("seed", 1) => method = method.seed(1),
+                _ => {}
+            }
+            problem.solve(method)?;
+            Ok::<_, Error>(())
+        });
+    }
+    for (role, message) in [
+        ("error", "Error on rank 1: the width of a layer is 0"),
+        ("all", ": the width of a layer is 0"),
+        ("panic", "Error on rank 1: it panicked"),
+        ("leave", "drifted apart"),
+        ("seed", "drifted apart"),
+    ] {
+        let Ended { is_success, errors, .. } = launch(2, role, tempfile::tempdir().unwrap().path());
+        assert!(!is_success && errors.contains(message), "{role}: {errors}");
+    }
+    Ok(())
+}
