@@ -127,8 +127,23 @@ fn gauss_newton(loss: &mut Loss, weights: &[f64]) -> (Vec<f64>, Matrix) {
     (slope, Matrix::from_fn(count, count, |i, j| upper.get(i.min(j), i.max(j))))
 }
 
-/// Checks each part alone, so that a large one cannot hide a small one.
+/// What the `M` of a part is.
+#[derive(PartialEq)]
+enum Metric {
+    /// The loss is `rᵀMr`.
+    Norm,
+    /// Half the Hessian of an energy.
+    Hessian,
+    /// A Hessian that was changed to give safer steps.
+    Modified,
+}
+
 fn check_derivatives(case: &str, setting: &Setting, parts: Result<Parts>, is_energy: bool) {
+    check_parts(case, setting, parts, if is_energy { Metric::Hessian } else { Metric::Norm });
+}
+
+/// Checks each part alone, so that a large one cannot hide a small one.
+fn check_parts(case: &str, setting: &Setting, parts: Result<Parts>, metric: Metric) {
     let case = format!("{case} in {}D", setting.posed.dimension());
     let model = small_model(setting);
     let (weights, count) = (model.initial_weights(3), model.weight_count());
@@ -151,7 +166,7 @@ fn check_derivatives(case: &str, setting: &Setting, parts: Result<Parts>, is_ene
                 Matrix::from_fn(count, count, |i, j| dot(&columns[i], &columns[j])).values(),
             );
         }
-        if is_energy {
+        if metric == Metric::Hessian {
             // The solution is linear in the last layer, so there the matrix is half the Hessian.
             let (last, mut found, mut hessian) = (model.output_layer(), Vec::new(), Vec::new());
             for k in last.clone() {
@@ -159,7 +174,7 @@ fn check_derivatives(case: &str, setting: &Setting, parts: Result<Parts>, is_ene
                 hessian.extend(&difference(&weights, k, |weights| gradient(loss, weights))[last.clone()]);
             }
             assert_close(&case, &found, &hessian);
-        } else {
+        } else if metric == Metric::Norm {
             let residuals = loss.residuals(&weights);
             assert_close(&case, &loss.pull_back(&weights, &residuals), &half_gradient);
         }
@@ -195,6 +210,52 @@ fn pinn_has_the_right_derivatives() {
         // Fewer and more residuals than weights.
         for count in [4, 60] {
             check_derivatives("PINN", &setting, pinn(&setting, Points::sobol(count), false), false);
+        }
+    }
+}
+
+#[test]
+fn the_rayleigh_loss_has_the_right_derivatives() {
+    pde! {
+        struct Condensate;
+        unknown u;
+        eigenvalue lambda;
+        -div((1 + x) * grad(u)) - 9 * sin(3 * x) * u + 10 * u^3 = lambda * (2 + x) * u;
+        on "left": u = 0;
+        on "right": flux(u) = (lambda - 3) * u;
+    }
+    pde! {
+        struct Vibration;
+        unknown v: vector;
+        eigenvalue lambda;
+        energy dot(sym(grad(v)), sym(grad(v))) + div(v)^2 - lambda * dot(v, v) / 2;
+        on "left": v = 0;
+    }
+    for posed in [on_grid::<1>(Condensate, 3), on_grid::<3>(Condensate, 1), on_grid::<2>(Vibration, 2)] {
+        for dirichlet in [Dirichlet::Exact, Dirichlet::Penalty(7.0)] {
+            let setting = setting(&posed, &dirichlet);
+            check_parts("Rayleigh", &setting, rayleigh(&setting, Points::sobol(40), false), Metric::Modified);
+        }
+    }
+}
+
+#[test]
+fn the_losses_of_inequalities_have_the_right_derivatives() {
+    pde! {
+        struct Held { grip: f64 }
+        unknown u;
+        energy dot(grad(u), grad(u)) / 2 + u^4 - 3 * x * u;
+        u >= 2 * x - 1.5;
+        u <= 2 * x - 0.5;
+        on "left": u >= 0.7;
+        on "right": friction(u) <= grip * (1 + x);
+    }
+    // The side slips, and then sticks.
+    for grip in [0.1, 1e6] {
+        for posed in [on_grid::<1>(Held { grip }, 3), on_grid::<2>(Held { grip }, 2)] {
+            let setting = setting(&posed, &Dirichlet::Automatic);
+            check_derivatives("PINN", &setting, pinn(&setting, Points::sobol(40), false), false);
+            check_parts("Deep Ritz", &setting, ritz(&setting, Points::sobol(40), false), Metric::Modified);
         }
     }
 }

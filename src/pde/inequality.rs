@@ -26,11 +26,21 @@ impl Limit {
     /// touches. Any positive `stiffness` serves; it converts a distance to the units of the reaction.
     pub fn unmet<'g>(self, graph: &'g Graph, component: usize, reaction: Expr<'g>, stiffness: f64) -> Expr<'g> {
         let gap = Expr::Constant(stiffness) * (graph.unknown(component, &[]) - graph.expr(self.value));
-        if self.is_upper { reaction.max(gap) } else { reaction.min(gap) }
+        if self.is_upper { like_max(reaction, gap) } else { like_min(reaction, gap) }
     }
 }
 
 /// Zero exactly if `|flux| ≤ bound`, and the flux is `-bound·sign(slip)` wherever there is slip.
 pub(super) fn unmet_friction<'g>(flux: Expr<'g>, slip: Expr<'g>, bound: Expr<'g>) -> Expr<'g> {
-    flux + (slip - flux).max(-bound).min(bound)
+    like_min(bound - flux, like_max(-bound - flux, -slip))
+}
+
+/// Fischer and Burmeister's function, which has the sign of `min(a, b)`. That one ignores its larger argument, so a
+/// training would never feel a gap that it has to close.
+fn like_min<'g>(a: Expr<'g>, b: Expr<'g>) -> Expr<'g> {
+    a + b - (a * a + b * b + Expr::Constant(f64::MIN_POSITIVE)).sqrt()
+}
+
+fn like_max<'g>(a: Expr<'g>, b: Expr<'g>) -> Expr<'g> {
+    -like_min(-a, -b)
 }

@@ -15,8 +15,8 @@ impl<P, G> Problem<P, G> {
     /// one [`Hybrid`](crate::Hybrid) with several seeds, or [`Fem`](crate::Fem) with several guesses.
     ///
     /// Only a solve that ends as [`Stop::Converged`] counts. Two solutions are the same if their L² distance is below a
-    /// thousandth of their norm; two eigenfunctions also if they differ in sign. A note in each report says how many
-    /// starts led there. Nothing shows that there are no others.
+    /// thousandth of their norm; two eigenfunctions also if they differ in sign. Each comes with the report of the solve
+    /// that took the fewest iterations, and a note of how many led there. Nothing shows that there are no others.
     ///
     /// # Errors
     /// The last [`Error::Unfinished`] if no solve converges, and any other error at once.
@@ -44,6 +44,9 @@ impl<P, G> Problem<P, G> {
                     for (known, count) in &mut found {
                         if is_same(known, &solution)? {
                             *count += 1;
+                            if solution.report().iterations() < known.report().iterations() {
+                                *known = solution;
+                            }
                             continue 'methods;
                         }
                     }

@@ -75,6 +75,23 @@ fn a_triple_eigenvalue_comes_with_three_orthonormal_eigenfunctions() -> Result<(
 }
 
 #[test]
+fn hybrids_two_grids_and_very_fine_meshes_reach_the_lowest_pair() -> Result<()> {
+    let cube = Membrane.on(&Mesh::<3>::unit_cube(3)?)?;
+    let network = small_network().points(Points::sobol(512)).optimizer(GaussNewton::new(8));
+    let hybrid = cube.solve(Hybrid::new(network, Fem::default()))?;
+    assert_relative_eq!(hybrid.eigenvalue()?, cube.solve(Fem::default())?.eigenvalue()?, max_relative = 1e-12);
+
+    let two_grid = Fem::degree(1).two_grid(&Mesh::<2>::unit_cube(8)?);
+    let square = Membrane.on(&Mesh::<2>::unit_cube(64)?)?.solve(two_grid)?;
+    assert_relative_eq!(square.eigenvalue()? - 2.0 * PI * PI, 0.0118920, max_relative = 0.05);
+
+    // Here rounding keeps the residual above the tolerance.
+    let line = Membrane.on(&Mesh::<1>::unit_cube(100_000)?)?.solve(Fem::degree(1))?;
+    assert_relative_eq!(line.eigenvalue()?, PI * PI, max_relative = 1e-6);
+    Ok(())
+}
+
+#[test]
 fn the_l_shape_has_its_known_eigenvalues() -> Result<()> {
     let values = eigenvalues(&Membrane.on(&Mesh::l_shape(8)?)?.eigenpairs(3, Fem::degree(4))?)?;
     // The first two eigenfunctions are singular at the corner. Elements give upper bounds.

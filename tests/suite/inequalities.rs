@@ -96,6 +96,8 @@ fn a_body_held_only_by_contact_rests_or_has_no_solution() -> Result<()> {
     assert_eq!(resting.contact_set()?, [[0.0]]);
     let network = problem.solve(DeepRitz::default().network(Network::mlp([8])).optimizer(GaussNewton::new(60)))?;
     assert_abs_diff_eq!(network.at([1.0])?, -2.0, epsilon = 2e-3);
+    let network = problem.solve(Pinn::default().network(Network::mlp([8])).optimizer(GaussNewton::new(60)))?;
+    assert_abs_diff_eq!(network.at([1.0])?, -2.0, epsilon = 2e-3);
     assert!(matches!(Resting { weight: -2.0 }.on(&mesh)?.solve(Fem::degree(2)), Err(Error::Unfinished(_))));
     Ok(())
 }
