@@ -40,6 +40,23 @@ pde! {
     on boundary: u = 0;
 }
 
+pde! {
+    struct Drum;
+    unknown u;
+    eigenvalue lambda;
+    -lap(u) + x * u = lambda * u;
+    on boundary: u = 0;
+}
+
+pde! {
+    struct Wave;
+    unknown u;
+    time t in 0..1;
+    dt(dt(u)) + sin(u) = lap(u);
+    initial u = sin(2 * pi * x), dt(u) = 0;
+    periodic "left" = "right";
+}
+
 /// Checks each part alone, so that a large one cannot hide a small one.
 fn assert_agrees(case: &str, setting: &Setting, recipe: impl Fn(&Setting) -> Result<Parts>) {
     let inputs = setting.posed.dimension() + setting.parameters.len();
@@ -93,6 +110,14 @@ fn every_loss_agrees_with_the_native_kernel() {
             }
         }
     }
+}
+
+#[test]
+fn so_do_the_losses_of_eigenproblems_and_of_problems_in_time() {
+    let (mesh, points) = (Mesh::<1>::unit_cube(2).unwrap(), Points::sobol(100));
+    let [drum, wave] = [posed(Drum, &mesh), posed(Wave, &mesh)].map(|posed| setting(&posed, &Dirichlet::Exact));
+    assert_agrees("the Rayleigh quotient", &drum, |setting| rayleigh(setting, points, false));
+    assert_agrees("PINN", &wave, |setting| pinn(setting, points, false));
 }
 
 #[test]

@@ -27,6 +27,24 @@ pde! {
     on "right": flux(u) = k;
 }
 
+pde! {
+    struct Drum;
+    unknown u;
+    eigenvalue lambda;
+    -lap(u) = lambda * u;
+    on boundary: u = 0;
+}
+
+pde! {
+    struct Ring;
+    unknown u;
+    time t in 0..1;
+    infer k;
+    dt(u) = k * lap(u);
+    initial u = sin(2 * pi * x);
+    periodic "left" = "right";
+}
+
 struct Ended {
     is_success: bool,
     output: String,
@@ -73,6 +91,9 @@ fn train_by_every_method(_: Cluster) -> Result<()> {
     train!(problem, "PINN": small().resample(), "few points": small().points(Points::sobol(9)));
     train!(problem, "Deep Ritz": DeepRitz::default().points(Points::sobol(201)).dirichlet(Dirichlet::Penalty(50.0)));
     train!(problem, "VPINN": Vpinn::default(), "IVPINN": Ivpinn::default(), "PINN-DG": PinnDg::degree(2));
+    train!(Drum.on(&Cuboid::<2>::unit())?, "an eigenproblem": DeepRitz::default().points(Points::sobol(201)));
+    let observations = Observations::new(&[[0.2], [0.3], [0.7]], &[0.5, 0.4, -0.2]).times(&[0.1, 0.2, 0.4]);
+    train!(Ring.on(&Cuboid::<1>::unit())?.observe("u", &observations)?, "an inverse problem": small());
     // A side has one point, which leaves a rank without any.
     train!(Family.on(&Cuboid::<1>::unit())?, "a family": small().parameter_values(3));
     #[cfg(feature = "luminal")]
@@ -91,7 +112,7 @@ fn one_rank_and_two_agree_to_rounding() -> Result<()> {
         let losses = output.lines().filter_map(|line| line.strip_prefix("loss of ")?.split_once(" = "));
         losses.map(|(case, loss)| (case.to_owned(), loss.parse::<f64>().unwrap())).collect::<Vec<_>>()
     });
-    assert!(one.len() >= 7 * 8 && one.len() == two.len(), "{one:?}\n{two:?}");
+    assert!(one.len() >= 9 * 8 && one.len() == two.len(), "{one:?}\n{two:?}");
     assert_ne!(one, two, "two ranks add in another order, unless each does all the work");
     for ((case, one), (_, two)) in one.iter().zip(&two) {
         // Gauss-Newton magnifies rounding by the condition of its matrix.
