@@ -45,7 +45,13 @@ impl Samples {
         rule.points.iter().for_each(|_| self.normals.extend(&normal[..self.dimension]));
     }
 
-    fn push_points(&mut self, cell: usize, rule: &Rule, measure: f64, place: impl Fn(&[f64; 4]) -> [f64; 3]) {
+    pub(crate) fn push_points(
+        &mut self,
+        cell: usize,
+        rule: &Rule,
+        measure: f64,
+        place: impl Fn(&[f64; 4]) -> [f64; 3],
+    ) {
         for (barycentric, weight) in rule.points.iter().zip(&rule.weights) {
             self.coordinates.extend(&place(barycentric)[..self.dimension]);
             self.weights.push(weight * measure);

@@ -42,11 +42,12 @@ pub(super) struct Compiled {
     loads: Vec<Vec<Coefficient>>,
     couplings: Vec<Coupling>,
     given_order: Option<usize>,
+    /// Whether the trial functions have other degrees than the test functions.
+    is_mixed: bool,
     /// One for cells; one for each facet of a cell otherwise.
     placements: Vec<Placement>,
 }
 
-#[derive(Default)]
 pub(super) struct Contribution {
     pub vector: Vec<(u32, f64)>,
     /// With positions in the pattern.
@@ -58,7 +59,14 @@ pub(super) struct Contribution {
 struct Local {
     cell: usize,
     test: Vec<Basis>,
+    /// Empty if they are the same.
     trial: Vec<Basis>,
+}
+
+impl Local {
+    fn trial(&self, kind: usize) -> &Basis {
+        self.trial.get(kind).unwrap_or_else(|| &self.test[kind])
+    }
 }
 
 #[derive(Default)]
@@ -122,6 +130,7 @@ impl Compiled {
             programs: [graph.compile(&outputs[..loads.iter().map(Vec::len).sum()]), graph.compile(&outputs)],
             loads,
             couplings,
+            is_mixed: test.degrees() != trial.degrees(),
             given_order: given.iter().map(|(_, axes)| axes.len()).max(),
             placements: rules.into_iter().map(place).collect(),
         })
@@ -143,17 +152,17 @@ impl Compiled {
         samples.reset(dimension);
         locals.resize_with(items.len(), Local::default);
         for (item, local) in items.zip(locals) {
-            let (cell, placement) = match &self.support {
-                Support::Cells => {
-                    samples.push_cell(mesh, item, &self.placements[0].rule);
-                    (item, &self.placements[0])
-                }
-                Support::Facets(facets) => {
-                    let side = mesh.facets()[facets[item] as usize].inner;
-                    samples.push_side(mesh, side, &self.placements[side.local as usize].rule);
-                    (side.cell as usize, &self.placements[side.local as usize])
-                }
+            let side = if let Support::Facets(facets) = &self.support {
+                Some(mesh.facets()[facets[item] as usize].inner)
+            } else {
+                None
             };
+            let (cell, placement) = side.map_or((item, 0), |side| (side.cell as usize, side.local as usize));
+            let (simplex, placement) = (mesh.simplex(cell), &self.placements[placement]);
+            match side {
+                Some(side) => samples.push_side(mesh, side, &placement.rule),
+                None => samples.push_points(cell, &placement.rule, simplex.measure, |point| simplex.point(point)),
+            }
             let map = |bases: &mut Vec<Basis>, references: &[Basis], simplex| {
                 bases.resize_with(references.len(), Basis::default);
                 bases
@@ -161,17 +170,18 @@ impl Compiled {
                     .zip(references)
                     .for_each(|(basis, reference)| basis.map(reference, dimension, simplex));
             };
-            let (simplex, parent) = (mesh.simplex(cell), assembler.trial.mesh().simplex(assembler.trial_cell(cell)));
+            let parent =
+                assembler.parents.as_ref().map(|parents| assembler.trial.mesh().simplex(parents[cell] as usize));
             local.cell = cell;
             map(&mut local.test, &placement.test, &simplex);
-            if assembler.parents.is_none() {
-                map(&mut local.trial, &placement.trial, &simplex);
-            } else {
+            if let Some(parent) = &parent {
                 let inside = |point| parent.barycentric(&simplex.point(point)[..dimension]);
                 let points: Vec<_> = placement.rule.points.iter().map(inside).collect();
                 let references: Vec<_> =
                     assembler.trial.distinct.iter().map(|s| s.element.tabulate(&points, 1)).collect();
-                map(&mut local.trial, &references, &parent);
+                map(&mut local.trial, &references, parent);
+            } else if self.is_mixed {
+                map(&mut local.trial, &placement.trial, &simplex);
             }
         }
         *samples = std::mem::take(samples).extended(&assembler.parameters);
@@ -197,7 +207,12 @@ impl Compiled {
                 for (local, out) in locals.iter().zip(out.chunks_mut(self.points())) {
                     row.clear();
                     row.extend(trial.cell(*component, assembler.trial_cell(local.cell)).map(|unknown| values[unknown]));
-                    let plane = local.trial[trial.kinds[*component]].plane(derivative_index(axes));
+                    // A linear problem is assembled at a function that is zero away from the boundary.
+                    if row.iter().all(|&value| value == 0.0) {
+                        out.fill(0.0);
+                        continue;
+                    }
+                    let plane = local.trial(trial.kinds[*component]).plane(derivative_index(axes));
                     out.iter_mut().zip(plane.chunks_exact(row.len())).for_each(|(out, basis)| *out = dot(basis, row));
                 }
             }
@@ -206,7 +221,11 @@ impl Compiled {
         });
         self.check_finite(outputs, program.output_count(), samples)?;
 
-        let mut contribution = Contribution::default();
+        let entries = |coupling: &Coupling| {
+            test.of(coupling.test).element.nodes.len() * trial.of(coupling.trial).element.nodes.len()
+        };
+        let per_item: usize = self.couplings.iter().filter(|_| pattern.is_some()).map(entries).sum();
+        let mut contribution = Contribution { vector: Vec::new(), matrix: Vec::with_capacity(per_item * locals.len()) };
         for (place, local) in locals.iter().enumerate() {
             let at =
                 |coefficient: &Coefficient| &outputs.get(coefficient.output)[place * self.points()..][..self.points()];
@@ -224,17 +243,17 @@ impl Compiled {
             let Some(pattern) = pattern else { continue };
             for coupling in &self.couplings {
                 let (tests, trials) =
-                    (&local.test[test.kinds[coupling.test]], &local.trial[trial.kinds[coupling.trial]]);
+                    (&local.test[test.kinds[coupling.test]], local.trial(trial.kinds[coupling.trial]));
                 zeros(sums, tests.nodes * trials.nodes);
-                for group in coupling.coefficients.chunk_by(|a, b| a.test_derivative == b.test_derivative) {
-                    for point in 0..self.points() {
-                        zeros(row, trials.nodes);
-                        group.iter().for_each(|c| add_scaled(row, at(c)[point], trials.row(c.trial_derivative, point)));
-                        let factors = tests.row(group[0].test_derivative, point);
-                        sums.chunks_exact_mut(trials.nodes)
-                            .zip(factors)
-                            .for_each(|(sum, &factor)| add_scaled(sum, factor, row));
-                    }
+                zeros(row, trials.nodes);
+                let (bases, coefficients) = ([tests, trials], &coupling.coefficients[..]);
+                // With the length known, the short loops over the nodes of the common elements are unrolled.
+                match trials.nodes {
+                    3 => add_products(bases, coefficients, at, &mut [0.0; 3], sums),
+                    4 => add_products(bases, coefficients, at, &mut [0.0; 4], sums),
+                    6 => add_products(bases, coefficients, at, &mut [0.0; 6], sums),
+                    10 => add_products(bases, coefficients, at, &mut [0.0; 10], sums),
+                    _ => add_products(bases, coefficients, at, row, sums),
                 }
                 for (row, sums) in test.cell(coupling.test, local.cell).zip(sums.chunks_exact(trials.nodes)) {
                     let position =
@@ -256,6 +275,25 @@ impl Compiled {
             }
         }
         Ok(())
+    }
+}
+
+/// Adds a coupling's matrix in one cell. `at` gives a coefficient at the points, and `row` has room for the trial nodes.
+#[inline(always)]
+fn add_products<'a>(
+    [tests, trials]: [&Basis; 2],
+    coefficients: &[Coefficient],
+    at: impl Fn(&Coefficient) -> &'a [f64],
+    row: &mut [f64],
+    sums: &mut [f64],
+) {
+    let nodes = row.len();
+    for group in coefficients.chunk_by(|a, b| a.test_derivative == b.test_derivative) {
+        for (point, factors) in tests.plane(group[0].test_derivative).chunks_exact(tests.nodes).enumerate() {
+            row.fill(0.0);
+            group.iter().for_each(|c| add_scaled(row, at(c)[point], &trials.row(c.trial_derivative, point)[..nodes]));
+            sums.chunks_exact_mut(nodes).zip(factors).for_each(|(sum, &factor)| add_scaled(sum, factor, row));
+        }
     }
 }
 

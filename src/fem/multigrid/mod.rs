@@ -109,7 +109,7 @@ impl Multigrid {
         self.fallback.get()?.as_ref().err().copied()
     }
 
-    /// The solution and the number of iterations, unless the matrix proves indefinite or the iterations run out.
+    /// The solution and the number of iterations, unless the matrix proves indefinite or singular, or the iterations run out.
     fn iterate(&self, right: &[f64]) -> Option<(Vec<f64>, usize)> {
         let zeros = || vec![0.0; right.len()];
         let (mut x, mut residual, mut direction, mut work) = (zeros(), right.to_vec(), zeros(), zeros());
@@ -120,7 +120,8 @@ impl Multigrid {
             let energy = inner(&residual, &work);
             first = if iteration == 0 { energy } else { first };
             if (0.0..=TOLERANCE * TOLERANCE * first).contains(&energy) {
-                return Some((x, iteration));
+                // A solution that is huge and has next to no energy is the null vector of a singular matrix.
+                return (inner(&x, right) >= 1e-14 * self.scaled_norm(&x).powi(2)).then_some((x, iteration));
             }
             update(&mut direction, &work, |direction, new| new + energy / previous * direction);
             self.levels[0].multiply(&direction, &mut work, |_, product| product);
