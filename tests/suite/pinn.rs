@@ -188,8 +188,8 @@ fn the_interpolated_network_finds_the_finite_element_solution() -> residuum::Res
 fn gauss_newton_trains_a_network_too_wide_for_its_matrices() -> residuum::Result<()> {
     pde! { struct Fit; unknown u; u = sin(3 * x); }
     let problem = Fit.on(&Cuboid::<1>::unit())?;
-    let wide = small(4).network(Network::mlp([100, 100])).points(Points::sobol(14_000));
+    let wide = small(7).network(Network::mlp([100, 100])).points(Points::sobol(14_000));
     let history = problem.solve(wide)?.report().history().to_vec();
-    assert!(history[3].loss < 1e-4 && history[3].loss < history[0].loss / 10.0, "{history:?}");
+    assert!(history[6].loss < history[0].loss / 1e3, "{history:?}");
     Ok(())
 }

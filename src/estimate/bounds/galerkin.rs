@@ -77,8 +77,7 @@ pub(crate) fn of_galerkin_solution(posed: &Posed, function: &Interpolant) -> Res
     }
     let square = |facet: &[f64]| rule.weights.iter().zip(&facet[1..]).map(|(w, j)| w * j * j).sum::<f64>() / facet[0];
     let jumps: f64 = facets.chunks(width).filter(|facet| facet[0] > 0.0).map(square).sum();
-    // On an interval the residuals already show the whole error.
-    let value = if mesh.dimension() == 1 { bulk } else { bulk + jumps }.sqrt();
+    let value = (bulk + jumps).sqrt();
     if !value.is_finite() {
         return Err(Error::unsupported("the strong residual of the solution is not finite"));
     }
@@ -139,6 +138,10 @@ impl<'a> Pass<'a> {
             }
         }
 
+        // On an interval the residuals already show the whole error.
+        if dimension == 1 {
+            return (bulk, Vec::new());
+        }
         let (program, stencil) = &self.outflow;
         let (points, components) = (stencil.rule.weights.len() / (dimension + 1), self.components.len());
         let mut rows = vec![0.0; (dimension + 1) * components * (1 + points) * count];

@@ -34,7 +34,9 @@ pub(super) fn advise(posed: &Arc<Posed>, outcome: &Outcome, monitor: &mut Monito
         return Ok(());
     }
     let size = format!("the residual is {fresh:.1e} of the size of the terms");
-    monitor.note(if fresh > 10.0 * own.sqrt() {
+    monitor.note(if trained.ansatz.scales.has_rough_start {
+        format!("{size}; the initial state misses a boundary condition, so the solution is least accurate near the start")
+    } else if fresh > 10.0 * own.sqrt() {
         format!("{size}, but far less at the points trained on: there are too few points for this network")
     } else if outcome.stop == Stop::IterationLimit && monitor.is_still_falling() {
         format!("{size}, and still falling: more iterations would help, and if few do the network is too small")
