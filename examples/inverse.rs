@@ -1,6 +1,6 @@
 //! Finding a field and a number from samples of the solution.
-
-use std::f64::consts::PI;
+//!
+//! Usage: `cargo run --release --example inverse [-- SAMPLES.csv]`. The default file has sin πx at 100 points.
 
 use residuum::prelude::*;
 
@@ -22,8 +22,8 @@ pde! {
 
 fn main() -> residuum::Result<()> {
     let interval = Cuboid::new([-1.0], [1.0])?;
-    let points: Vec<[f64; 1]> = (0..100).map(|k| [-1.0 + 2.0 * f64::from(k) / 99.0]).collect();
-    let samples = Observations::new(&points, &points.iter().map(|[x]| (PI * x).sin()).collect::<Vec<_>>());
+    let default = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/data/samples.csv");
+    let samples = Observations::read_csv(std::env::args_os().nth(1).unwrap_or(default.into()), "u")?;
 
     let solution = Potential.on(&interval)?.observe("u", &samples)?.solve(Pinn::default())?;
     // Where u is zero, the equation says nothing about q.
@@ -31,6 +31,7 @@ fn main() -> residuum::Result<()> {
     let errors = solution.part("q")?.values(probes())?.into_iter().zip(probes()).map(|(q, [x])| (q - x * x).abs());
     println!("{}\nfield_error = {:.3e}\n", solution.report(), errors.fold(0.0, f64::max));
     solution.plot("out/inverse/potential.png")?;
+    solution.write_csv("out/inverse/potential.csv", probes())?;
 
     let solution = Stiffness.on(&interval)?.observe("u", &samples)?.solve(Pinn::default())?;
     println!("{}\nconstant = {:.9}", solution.report(), solution.inferred("k")?.value);

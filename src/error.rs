@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 use std::path::PathBuf;
 
 use crate::domain::DomainError;
-use crate::io::GmshError;
+use crate::io::{FileError, GmshError};
 use crate::pde::PdeError;
 use crate::solve::Unfinished;
 
@@ -109,6 +109,16 @@ pub enum Error {
         path: PathBuf,
         /// What is wrong with it, and where.
         cause: GmshError,
+    },
+
+    /// Another kind of file was refused.
+    #[error("{}: {cause}", path.display())]
+    #[non_exhaustive]
+    File {
+        /// The file.
+        path: PathBuf,
+        /// What is wrong with it.
+        cause: FileError,
     },
 
     /// A file could not be read or written.

@@ -65,3 +65,26 @@ pub mod prelude {
         PinnDg, Points, Pose, Precision, Residual, ResidualNorm, ResidualPart, Schedule, Solution, Vector, Vpinn, pde,
     };
 }
+
+/// The pages of the manual, so that their code is tested.
+#[cfg(doctest)]
+mod manual {
+    #[doc = include_str!("../docs/adaptivity.md")]
+    struct Adaptivity;
+    #[doc = include_str!("../docs/backends.md")]
+    struct Backends;
+    #[doc = include_str!("../docs/error-control.md")]
+    struct ErrorControl;
+    #[doc = include_str!("../docs/files.md")]
+    struct Files;
+    #[doc = include_str!("../docs/hybrid.md")]
+    struct Hybrid;
+    #[doc = include_str!("../docs/meshes.md")]
+    struct Meshes;
+    #[doc = include_str!("../docs/methods.md")]
+    struct Methods;
+    #[doc = include_str!("../docs/problems.md")]
+    struct Problems;
+    #[doc = include_str!("../docs/tutorial.md")]
+    struct Tutorial;
+}

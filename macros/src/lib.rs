@@ -4,6 +4,8 @@ mod check;
 mod emit;
 mod lower;
 mod parse;
+#[cfg(test)]
+mod tests;
 mod value;
 
 use proc_macro2::TokenStream;

@@ -1,5 +1,6 @@
 //! Finite element functions.
 
+use std::any::Any;
 use std::slice::ChunksExactMut;
 use std::sync::Arc;
 
@@ -119,6 +120,10 @@ impl Source for Interpolant {
             }
         });
         Ok(jets)
+    }
+
+    fn storable(&self) -> Option<&dyn Any> {
+        Some(self)
     }
 
     fn pieces(&self) -> Option<(&Arc<Triangulation>, usize)> {

@@ -4,6 +4,7 @@
 //! solution, which suits unknowns without a time derivative, such as a pressure. In each stage `dt(u)` is `(u - p)/γh`
 //! and `dt(dt(u))` is `(dt(u) - q)/γh` for known `p` and `q`, so both stages have the same matrix.
 
+use std::any::Any;
 use std::f64::consts::FRAC_1_SQRT_2;
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -11,6 +12,7 @@ use std::sync::Arc;
 use residuum_algebra::{Solver, add_scaled, max_norm, step};
 
 use super::{Assembler, Constraints, Ending, Integral, Interpolant, Newton, Spaces, System};
+use crate::field::Source;
 use crate::pde::graph::{Expr, Leaf, Term};
 use crate::posed::Posed;
 use crate::{Error, Result};
@@ -23,9 +25,9 @@ const MAX_VALUES: usize = 1 << 29;
 #[derive(Clone)]
 pub(crate) struct Trajectory {
     pub spaces: Spaces,
-    start: f64,
-    step: f64,
-    states: Vec<Arc<[f64]>>,
+    pub start: f64,
+    pub step: f64,
+    pub states: Vec<Arc<[f64]>>,
 }
 
 impl Trajectory {
@@ -39,16 +41,20 @@ impl Trajectory {
         let [.., before, after] = &self.states[..] else { return 0.0 };
         max_norm(&step(after, -1.0, before)) / max_norm(after).max(f64::MIN_POSITIVE)
     }
+}
+
+impl Source for Trajectory {
+    fn storable(&self) -> Option<&dyn Any> {
+        Some(self)
+    }
 
     /// Linear between the steps, which keeps the order of the method.
-    pub fn at(&self, time: f64) -> Interpolant {
-        let (place, last) = ((time - self.start) / self.step, self.states.len() - 1);
+    fn member(&self, time: &[f64]) -> Option<Result<Arc<dyn Source>>> {
+        let (place, last) = ((time[0] - self.start) / self.step, self.states.len() - 1);
         let before = (place as usize).min(last);
         let (earlier, later) = (&self.states[before], &self.states[(before + 1).min(last)]);
-        Interpolant {
-            spaces: self.spaces.clone(),
-            values: step(earlier, place - before as f64, &step(later, -1.0, earlier)),
-        }
+        let values = step(earlier, place - before as f64, &step(later, -1.0, earlier));
+        Some(Ok(Arc::new(Interpolant { spaces: self.spaces.clone(), values })))
     }
 }
 

@@ -33,9 +33,14 @@ impl AnyField {
         posed: &Posed,
         member: impl Fn(&[f64]) -> Result<Arc<dyn Source>> + Send + Sync + 'static,
     ) -> Result<Self> {
+        let source = if posed.form.parameters.is_empty() { member(&[])? } else { Arc::new(source::Family(member)) };
+        Ok(Self::of_source(posed, source))
+    }
+
+    /// The same, from a source that is a family if the problem has parameters.
+    pub fn of_source(posed: &Posed, source: Arc<dyn Source>) -> Self {
         let (layout, parameters) = (posed.form.layout.clone(), posed.form.parameters.clone());
-        let source = if parameters.is_empty() { member(&[])? } else { Arc::new(source::Family(member)) };
-        Ok(Self { geometry: posed.geometry.clone(), layout, parameters, source })
+        Self { geometry: posed.geometry.clone(), layout, parameters, source }
     }
 
     /// The exact solution, if the statement has one. A component that the problem leaves floating is given zero mean.

@@ -1,5 +1,6 @@
 //! What computes a field's values.
 
+use std::any::Any;
 use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
@@ -48,11 +49,18 @@ impl<'a> Probe<'a> {
 
 /// A function with several components.
 pub(crate) trait Source: Send + Sync {
-    /// The derivatives in space up to `order`, which is at most two.
-    fn jets(&self, at: Probe<'_>, order: usize) -> Result<Jets>;
+    /// The derivatives in space up to `order`, which is at most two. A family has none of its own.
+    fn jets(&self, _at: Probe<'_>, _order: usize) -> Result<Jets> {
+        Err(Error::unsupported("a parametric family has values only at the parameters given to `with_parameters`"))
+    }
 
     /// If it is a piecewise polynomial: the mesh and the degree.
     fn pieces(&self) -> Option<(&Arc<Triangulation>, usize)> {
+        None
+    }
+
+    /// Itself, if it is of a type that a file can hold.
+    fn storable(&self) -> Option<&dyn Any> {
         None
     }
 
@@ -163,10 +171,6 @@ impl Source for Joined {
 pub(crate) struct Family<F>(pub F);
 
 impl<F: Fn(&[f64]) -> Result<Arc<dyn Source>> + Send + Sync> Source for Family<F> {
-    fn jets(&self, _: Probe<'_>, _: usize) -> Result<Jets> {
-        Err(Error::unsupported("a parametric family has values only at the parameters given to `with_parameters`"))
-    }
-
     fn member(&self, parameters: &[f64]) -> Option<Result<Arc<dyn Source>>> {
         Some(self.0(parameters))
     }

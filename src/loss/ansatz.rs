@@ -43,6 +43,8 @@ pub(crate) struct Ansatz {
     pub functions: Vec<Term>,
     /// The weight that the user gave the penalty.
     pub penalty: Option<f64>,
+    /// Whether the functions call closures that are not the statement's.
+    pub has_own_closures: bool,
     is_exact: Vec<bool>,
 }
 
@@ -83,7 +85,8 @@ impl Ansatz {
                 (data + bubble * Expr::Constant(scales.unknowns[component]) * graph.unknown(component, &[])).term(),
             );
         }
-        Ok(Self { scales, functions, penalty, is_exact })
+        let has_own_closures = matches!(dirichlet, Dirichlet::Through { .. });
+        Ok(Self { scales, functions, penalty, has_own_closures, is_exact })
     }
 
     pub fn meets(&self, condition: &Imposed) -> bool {
@@ -128,12 +131,12 @@ pub(crate) struct NetworkSource {
 }
 
 impl NetworkSource {
-    /// The solution that these weights stand for. It takes the parameters as further coordinates.
-    pub fn solution(posed: &Arc<Posed>, ansatz: &Ansatz, model: &Model, weights: &[f64]) -> Arc<dyn Source> {
+    /// These functions of the network with these weights. The result takes the parameters as further coordinates.
+    pub fn solution(posed: &Arc<Posed>, functions: &[Term], model: &Model, weights: &[f64]) -> Arc<dyn Source> {
         let mut network = backend(model, Precision::F64);
         network.set_weights(weights);
         let outputs = Self { network, dimension: posed.dimension(), outputs: model.outputs() };
-        Arc::new(Formula::new(posed.clone(), ansatz.functions.clone(), Some(Arc::new(outputs))))
+        Arc::new(Formula::new(posed.clone(), functions.to_vec(), Some(Arc::new(outputs))))
     }
 }
 

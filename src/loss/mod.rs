@@ -128,6 +128,18 @@ impl Loss {
         self.draws > 0
     }
 
+    /// How often new points have been drawn.
+    pub fn draws(&self) -> u64 {
+        self.draws
+    }
+
+    /// Moves to the points that it would have after this many draws.
+    pub fn skip_to(&mut self, draws: u32) -> Result<()> {
+        let Some(earlier) = draws.checked_sub(1) else { return Ok(()) };
+        self.draws = earlier.into();
+        self.resample().map(drop)
+    }
+
     pub fn check_finite(&mut self, weights: &[f64]) -> Result<()> {
         self.network.set_weights(weights);
         self.parts.iter().try_for_each(|part| part.check_finite(&*self.network))

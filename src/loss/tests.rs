@@ -245,9 +245,9 @@ fn the_losses_of_inequalities_have_the_right_derivatives() {
         struct Held { grip: f64 }
         unknown u;
         energy dot(grad(u), grad(u)) / 2 + u^4 - 3 * x * u;
-        u >= 2 * x - 1.5;
-        u <= 2 * x - 0.5;
-        on "left": u >= 0.7;
+        u >= 0.9 - 4 * x;
+        u <= 3 - 4 * x;
+        on "left": u >= 2;
         on "right": friction(u) <= grip * (1 + x);
     }
     // The side slips, and then sticks.

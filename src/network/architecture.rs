@@ -23,12 +23,14 @@ const MAX_WEIGHTS: usize = 1 << 24;
 /// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Network {
-    form: Form,
-    pub(super) activation: Activation,
+    pub(crate) form: Form,
+    pub(crate) activation: Activation,
+    /// The most periods of a Fourier feature, if the first layer is made of them.
+    pub(crate) waves: Option<f64>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-enum Form {
+pub(crate) enum Form {
     Perceptron { widths: Vec<usize> },
     Activated { width: usize, blocks: usize },
     Lifted { width: usize, blocks: usize },
@@ -40,7 +42,7 @@ enum Form {
 pub(super) struct Layer {
     pub inputs: usize,
     pub width: usize,
-    pub activated: bool,
+    pub activation: Option<Activation>,
     /// Set on the second layer of a residual block: the first layer's input, padded with zeros, is added here.
     pub skip: Option<Skip>,
     /// The index of the layer's first weight.
@@ -98,15 +100,26 @@ impl Network {
         self
     }
 
+    /// Makes the first layer sines that start with up to `waves` periods across the domain, in all directions. Their
+    /// frequencies and phases are then trained.
+    ///
+    /// A plain network learns oscillations slowly or not at all. Give about the number of periods that the solution
+    /// has, and a first layer several times as wide.
+    #[must_use]
+    pub fn fourier_features(mut self, waves: f64) -> Self {
+        self.waves = Some(waves);
+        self
+    }
+
     fn new(form: Form) -> Self {
-        Self { form, activation: Activation::default() }
+        Self { form, activation: Activation::default(), waves: None }
     }
 
     /// The layers from `inputs` to `outputs`, the affine last one included.
     pub(super) fn layers(&self, inputs: usize, outputs: usize) -> Result<Vec<Layer>> {
         check_count("the number of network inputs", inputs, MAX_WIDTH)?;
         check_count("the number of network outputs", outputs, MAX_WIDTH)?;
-        let mut stack = Stack { inputs, layers: Vec::new() };
+        let mut stack = Stack { inputs, activation: self.activation, layers: Vec::new() };
         match self.form {
             Form::Perceptron { ref widths } => {
                 if widths.is_empty() || widths.len() > MAX_HIDDEN_LAYERS {
@@ -133,6 +146,10 @@ impl Network {
             }
         }
         stack.push(outputs, false, None)?;
+        if let Some(waves) = self.waves {
+            Error::require_positive("the number of waves", waves)?;
+            stack.layers[0].activation = Some(Activation::Sine);
+        }
         Ok(stack.layers)
     }
 }
@@ -140,6 +157,7 @@ impl Network {
 /// A list of layers under construction.
 struct Stack {
     inputs: usize,
+    activation: Activation,
     layers: Vec<Layer>,
 }
 
@@ -147,7 +165,7 @@ impl Stack {
     fn push(&mut self, width: usize, activated: bool, skip: Option<Skip>) -> Result<()> {
         check_count("the width of a layer", width, MAX_WIDTH)?;
         let (inputs, offset) = self.layers.last().map_or((self.inputs, 0), |last| (last.width, last.weights().end));
-        let layer = Layer { inputs, width, activated, skip, offset };
+        let layer = Layer { inputs, width, activation: activated.then_some(self.activation), skip, offset };
         let count = layer.weights().end;
         if count > MAX_WEIGHTS {
             let name = format!("the number of weights in the first {} layers", self.layers.len() + 1);

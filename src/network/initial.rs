@@ -1,17 +1,19 @@
 //! Initial weights.
 
+use std::f64::consts::PI;
+
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
-use super::Activation;
 use super::architecture::{Layer, Skip};
+use super::{Activation, Network};
 
 /// The number of points at which a cubic network is calibrated.
 const PROBES: usize = 256;
 
-pub(super) fn weights(layers: &[Layer], activation: Activation, seed: u64) -> Vec<f64> {
-    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+pub(super) fn weights(layers: &[Layer], network: &Network, seed: u64) -> Vec<f64> {
+    let (activation, mut rng) = (network.activation, ChaCha8Rng::seed_from_u64(seed));
     let blocks = layers.iter().filter(|layer| layer.skip.is_some()).count();
     let mut weights = Vec::new();
     for layer in layers {
@@ -25,10 +27,25 @@ pub(super) fn weights(layers: &[Layer], activation: Activation, seed: u64) -> Ve
             weights.extend((0..count).map(|_| damping * deviation * rng.sample::<f64, _>(StandardNormal)));
         }
     }
+    if let Some(waves) = network.waves {
+        spread_waves(&layers[0], waves, &mut weights, &mut rng);
+    }
     if activation == Activation::CubicRelu {
         calibrate_cubic(&layers[..layers.len() - 1], &mut weights, &mut rng);
     }
     weights
+}
+
+/// Keeps the random direction of each sine, and spaces their frequencies evenly, so that no band is missed by chance.
+fn spread_waves(layer: &Layer, waves: f64, weights: &mut [f64], rng: &mut ChaCha8Rng) {
+    let (matrix, phases) = weights[layer.weights()].split_at_mut(layer.inputs * layer.width);
+    for (neuron, phase) in phases.iter_mut().enumerate() {
+        let direction: Vec<f64> = matrix[neuron..].iter().step_by(layer.width).copied().collect();
+        let frequency = PI * waves * (neuron + 1) as f64 / layer.width as f64;
+        let gain = frequency / residuum_algebra::max_norm(&direction);
+        matrix[neuron..].iter_mut().step_by(layer.width).for_each(|weight| *weight *= gain);
+        *phase = rng.random_range(-PI..PI);
+    }
 }
 
 /// The standard deviations of a layer's weights and of its biases.
@@ -37,7 +54,7 @@ fn deviations(layer: &Layer, activation: Activation) -> (f64, f64) {
     let glorot = (2.0 / (fan_in + layer.width as f64)).sqrt();
     let first = layer.offset == 0;
     match activation {
-        _ if !layer.activated => (if first { fan_in.sqrt().recip() } else { glorot }, 0.1),
+        _ if layer.activation.is_none() => (if first { fan_in.sqrt().recip() } else { glorot }, 0.1),
         // Up to about a period across the box, in any phase.
         Activation::Sine if first => (2.0 / fan_in.sqrt(), 1.0),
         Activation::Tanh | Activation::Sine | Activation::CubicRelu => (glorot, 0.1),
@@ -68,8 +85,8 @@ fn calibrate_cubic(hidden: &[Layer], weights: &mut [f64], rng: &mut ChaCha8Rng) 
             for (input, weight) in state.iter().zip(matrix[neuron..].iter().step_by(layer.width)) {
                 sums.iter_mut().zip(input).for_each(|(sum, input)| *sum += weight * input);
             }
-            if !layer.activated {
-                next.push(sums.map(|sum| sum + *bias));
+            if layer.activation != Some(Activation::CubicRelu) {
+                next.push(sums.map(|sum| if layer.activation.is_some() { (sum + *bias).sin() } else { sum + *bias }));
                 continue;
             }
             let skipped = |skip| previous.get(neuron).filter(|_| layer.skip == Some(skip)).unwrap_or(&[0.0; PROBES]);

@@ -17,7 +17,7 @@ mod reference;
 mod shared;
 
 pub(crate) use activation::Activation;
-pub(crate) use architecture::Network;
+pub(crate) use architecture::{Form, Network};
 pub(crate) use backend::{Backend, Channels, Coupling, Formula, Head, Precision, Tile};
 pub(crate) use model::Model;
 

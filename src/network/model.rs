@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::architecture::Layer;
-use super::{Activation, Network, initial};
+use super::{Network, initial};
 use crate::{Error, Result};
 
 /// A network as plain data, without its weights.
@@ -12,15 +12,16 @@ use crate::{Error, Result};
 /// for each input and a last row of biases: input `i` reaches neuron `j` through weight `offset + i * width + j`.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Model {
+    pub network: Network,
     pub(super) axes: Vec<Axis>,
     pub(super) layers: Vec<Layer>,
-    activation: Activation,
 }
 
 /// The map `x ↦ (x - lower) * scale - 1` of one input to `[-1, 1]`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Axis {
     pub lower: f64,
+    upper: f64,
     pub scale: f64,
 }
 
@@ -29,7 +30,7 @@ impl Axis {
         let scale = 2.0 / (upper - lower);
         // Second derivatives carry the square of the scale.
         if scale > 0.0 && (scale * scale).is_normal() {
-            return Ok(Self { lower, scale });
+            return Ok(Self { lower, upper, scale });
         }
         let (name, range) = (format!("the range of network input {input}"), format!("{lower:?} to {upper:?}"));
         Err(Error::invalid(name, range, "increasing, with a length between about 1e-150 and 1e150"))
@@ -44,7 +45,7 @@ impl Model {
         }
         let layers = network.layers(lower.len(), outputs)?;
         let axes = (0..lower.len()).map(|input| Axis::new(input, lower[input], upper[input])).collect::<Result<_>>()?;
-        Ok(Self { axes, layers, activation: network.activation })
+        Ok(Self { network: network.clone(), axes, layers })
     }
 
     pub fn inputs(&self) -> usize {
@@ -64,13 +65,14 @@ impl Model {
         self.last_layer().weights()
     }
 
-    pub fn activation(&self) -> Activation {
-        self.activation
+    /// The lower and upper end of each input.
+    pub fn ranges(&self) -> Vec<[f64; 2]> {
+        self.axes.iter().map(|axis| [axis.lower, axis.upper]).collect()
     }
 
     /// Random weights with which the outputs are of order one on the box.
     pub fn initial_weights(&self, seed: u64) -> Vec<f64> {
-        initial::weights(&self.layers, self.activation, seed)
+        initial::weights(&self.layers, &self.network, seed)
     }
 
     fn last_layer(&self) -> &Layer {
@@ -105,6 +107,7 @@ mod tests {
             (Network::mlp([20, 0]), "width of a layer is 0"),
             (Network::mlp([usize::MAX]), "from 1 to 4096"),
             (Network::mlp([4096; 3]), "number of weights"),
+            (Network::mlp([8]).fourier_features(f64::NAN), "waves is NaN"),
             (Network::residual_activated(8, 0), "blocks is 0"),
             (Network::residual_lifted(8, usize::MAX), "from 1 to 127"),
             (Network::residual_padded(1, 2), "at least the number of inputs, 2"),

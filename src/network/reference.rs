@@ -50,12 +50,14 @@ fn activate(activation: Activation, mut number: Number) -> Number {
 #[derive(Clone, Copy, Debug)]
 pub enum Form {
     Perceptron,
+    /// A perceptron whose first layer is sines.
+    Fourier,
     Activated,
     Lifted,
     Padded,
 }
 
-pub const FORMS: [Form; 4] = [Form::Perceptron, Form::Activated, Form::Lifted, Form::Padded];
+pub const FORMS: [Form; 5] = [Form::Perceptron, Form::Activated, Form::Lifted, Form::Padded, Form::Fourier];
 
 /// A network of two blocks, or a perceptron of three unequal layers.
 #[derive(Clone, Debug)]
@@ -70,8 +72,10 @@ pub struct Case {
 
 impl Case {
     pub fn model(&self) -> Model {
+        let perceptron = Network::mlp([self.width, self.width + 3, self.width.div_ceil(2)]);
         let network = match self.form {
-            Form::Perceptron => Network::mlp([self.width, self.width + 3, self.width.div_ceil(2)]),
+            Form::Perceptron => perceptron,
+            Form::Fourier => perceptron.fourier_features(0.7),
             Form::Activated => Network::residual_activated(self.width, 2),
             Form::Lifted => Network::residual_lifted(self.width, 2),
             Form::Padded => Network::residual_padded(self.width, 2),
@@ -128,11 +132,12 @@ impl Case {
         let width = self.width;
         h = match self.form {
             Form::Perceptron | Form::Activated => sigma(affine(&h, width)),
+            Form::Fourier => affine(&h, width).into_iter().map(|sum| activate(Activation::Sine, sum)).collect(),
             Form::Lifted => affine(&h, width),
             Form::Padded => h,
         };
         for perceptron_width in [width + 3, width.div_ceil(2)] {
-            if let Form::Perceptron = self.form {
+            if let Form::Perceptron | Form::Fourier = self.form {
                 h = sigma(affine(&h, perceptron_width));
                 continue;
             }

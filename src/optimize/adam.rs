@@ -65,6 +65,15 @@ impl Adam {
         }
     }
 
+    pub(super) fn settings(&self) -> String {
+        let (shape, end) = match self.schedule {
+            Schedule::Constant => return format!("Adam at rate {:e}", self.rate),
+            Schedule::Exponential { final_rate } => ("exponential", final_rate),
+            Schedule::Cosine { final_rate } => ("cosine", final_rate),
+        };
+        format!("Adam at rate {:e}, {shape} to {end:e} in {} iterations", self.rate, self.iterations)
+    }
+
     pub(super) fn start(&self) -> Result<Moments> {
         Error::require_positive("the learning rate", self.rate)?;
         if let Schedule::Exponential { final_rate } | Schedule::Cosine { final_rate } = self.schedule {
@@ -86,9 +95,12 @@ pub(super) struct Moments {
 
 impl Stepper for Moments {
     fn step(&mut self, objective: &mut dyn Objective, weights: &mut Vec<f64>) -> Result<Option<f64>> {
-        if self.taken == 0 {
-            [self.gradient, self.first, self.second] = std::array::from_fn(|_| vec![0.0; weights.len()]);
+        if self.gradient.is_empty() {
+            self.gradient = vec![0.0; weights.len()];
             objective.gradient(weights, &mut self.gradient);
+        }
+        if self.taken == 0 {
+            [self.first, self.second] = std::array::from_fn(|_| vec![0.0; weights.len()]);
             self.epsilon = EPSILON * max_norm(&self.gradient) + f64::MIN_POSITIVE;
         }
         let rate = self.options.rate_at(self.taken);
@@ -102,6 +114,18 @@ impl Stepper for Moments {
         }
         objective.resample()?;
         Ok(Some(objective.gradient(weights, &mut self.gradient)))
+    }
+
+    fn state(&self) -> Vec<f64> {
+        [&[self.taken as f64, self.epsilon], &self.first[..], &self.second].concat()
+    }
+
+    fn restore(&mut self, state: &[f64], weights: usize) -> Option<()> {
+        let (&[taken, epsilon], moments) = state.split_first_chunk()?;
+        let (first, second) = moments.split_at(moments.len() / 2);
+        (self.taken, self.epsilon) = (taken.min(1e18) as usize, epsilon);
+        (self.first, self.second) = (first.to_vec(), second.to_vec());
+        (self.taken == 0 || moments.len() == 2 * weights).then_some(())
     }
 }
 

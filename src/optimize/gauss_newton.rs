@@ -92,4 +92,13 @@ impl Stepper for Damped {
         }
         Ok(None)
     }
+
+    fn state(&self) -> Vec<f64> {
+        self.damping.into_iter().collect()
+    }
+
+    fn restore(&mut self, state: &[f64], _: usize) -> Option<()> {
+        self.damping = state.first().copied();
+        (state.len() <= 1).then_some(())
+    }
 }

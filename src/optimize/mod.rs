@@ -45,6 +45,12 @@ pub(crate) trait Objective {
 pub(crate) trait Stepper {
     /// Moves the weights and returns the loss there, or leaves them and returns `None` if it finds no better ones.
     fn step(&mut self, objective: &mut dyn Objective, weights: &mut Vec<f64>) -> Result<Option<f64>>;
+
+    /// All that it has learnt from earlier steps. This layout is stored in checkpoints.
+    fn state(&self) -> Vec<f64>;
+
+    /// Goes on from a [`state`](Self::state) for this many weights, unless that has the wrong length.
+    fn restore(&mut self, state: &[f64], weights: usize) -> Option<()>;
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -71,6 +77,15 @@ impl Stage {
             | Self::Bfgs(Bfgs { iterations })
             | Self::Lbfgs(Lbfgs { iterations, .. })
             | Self::GaussNewton(GaussNewton { iterations }) => *iterations,
+        }
+    }
+
+    /// The options that decide its steps, in words that are stored in checkpoints.
+    pub fn settings(&self) -> String {
+        match self {
+            Self::Adam(options) => options.settings(),
+            Self::Lbfgs(Lbfgs { memory, .. }) => format!("L-BFGS with memory {memory}"),
+            Self::Bfgs(_) | Self::GaussNewton(_) => self.name().into(),
         }
     }
 

@@ -24,7 +24,7 @@ pub struct Bfgs {
 #[must_use]
 pub struct Lbfgs {
     pub(super) iterations: usize,
-    memory: usize,
+    pub(super) memory: usize,
 }
 
 impl Bfgs {
@@ -164,5 +164,34 @@ impl Stepper for QuasiNewton {
         }
         weights.clone_from(&end.weights);
         Ok(Some(self.current.insert(end).loss))
+    }
+
+    fn state(&self) -> Vec<f64> {
+        match &self.inverse {
+            Inverse::Dense(matrix) => matrix.iter().flat_map(Matrix::values).copied().collect(),
+            Inverse::Limited(_, secants) => {
+                secants.iter().flat_map(|s| [&s.step, &s.change]).flatten().copied().collect()
+            }
+        }
+    }
+
+    fn restore(&mut self, state: &[f64], weights: usize) -> Option<()> {
+        match &mut self.inverse {
+            _ if state.is_empty() => {}
+            Inverse::Dense(matrix) if state.len() == weights * weights => {
+                *matrix = Some(Matrix::from_fn(weights, weights, |i, j| state[i * weights + j]));
+            }
+            Inverse::Limited(..) if state.len().is_multiple_of(2 * weights) => {
+                for (step, change) in state.chunks(2 * weights).map(|pair| pair.split_at(weights)) {
+                    self.inverse.update(Secant {
+                        step: step.into(),
+                        change: change.into(),
+                        curvature: dot(step, change),
+                    });
+                }
+            }
+            _ => return None,
+        }
+        Some(())
     }
 }

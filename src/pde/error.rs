@@ -38,6 +38,14 @@ pub enum PdeError {
         value: f64,
     },
 
+    /// An equation that has no unknown in it, or an unknown that is in no equation, with these coefficients.
+    #[error("nothing determines `{unknown}`: it is in no equation, or its own has no unknown; is a coefficient zero?")]
+    #[non_exhaustive]
+    Undetermined {
+        /// The unknown.
+        unknown: String,
+    },
+
     /// A statement, written by hand, whose parts do not fit together.
     #[error("the statement is malformed: {reason}")]
     #[non_exhaustive]

@@ -62,6 +62,7 @@ impl Posed {
                 return Err(pair.mismatch(format!("there is {}", posed.describe(condition))).into());
             }
         }
+        posed.check_determined()?;
         posed.check_homogeneous()?;
         posed.check_feasible()?;
         posed.floating = posed.floating_components()?;

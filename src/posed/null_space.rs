@@ -4,8 +4,8 @@ use residuum_algebra::max_norm;
 
 use super::{Imposed, Posed};
 use crate::domain::Samples;
-use crate::pde::Law;
 use crate::pde::graph::{Expr, Leaf};
+use crate::pde::{Law, PdeError};
 use crate::scalar::Real;
 use crate::{Error, Points, Result};
 
@@ -32,6 +32,18 @@ impl Posed {
         let table = self.evaluate(&[expr, bent], &self.gauss_points(patches, 1)?);
         let [size, scale] = [0, 1].map(|column| max_norm(&table.column(column).collect::<Vec<_>>()));
         Ok(size <= if has_normal { 1e-12 * scale } else { 0.0 })
+    }
+
+    /// Refuses an equation without an unknown, and an unknown that is in no equation.
+    pub(super) fn check_determined(&self) -> Result<(), PdeError> {
+        let (form, graph) = (&self.form, self.graph());
+        let (residuals, present) = (form.strong_residuals(), graph.unknowns(&form.weak_terms()));
+        let is_absent = |&component: &usize| {
+            let is_empty = graph.unknowns(&[residuals[component]]).is_empty();
+            !form.is_inferred(component) && (is_empty || present.iter().all(|(other, _)| *other != component))
+        };
+        let absent = (0..self.components()).find(is_absent);
+        absent.map_or(Ok(()), |component| Err(PdeError::Undetermined { unknown: form.layout.label(component) }))
     }
 
     pub(super) fn floating_components(&self) -> Result<Vec<usize>> {

@@ -19,6 +19,10 @@ macro_rules! real {
             $($variant,)*
         }
 
+        impl Elementary {
+            pub(crate) const NAMED: &[(Self, &str)] = &[$((Self::$variant, stringify!($method)),)*];
+        }
+
         /// A scalar that an equation can be evaluated in: `f32`, `f64` or a [`Dual`](crate::Dual) of any of them.
         ///
         /// It has no comparison and no conversion to `f64`, because the solvers also evaluate an equation in a scalar

@@ -3,6 +3,7 @@
 use std::ops::ControlFlow::Continue;
 
 use super::estimate::require_fit;
+use super::method::Solver;
 use super::monitor::Monitor;
 use super::{Fem, Problem, Solution};
 use crate::loss::normalise;
@@ -46,7 +47,7 @@ impl<P: WeakForm, const D: usize> Problem<P, Mesh<D>> {
             return Err(Error::unsupported("`eigenpairs` needs a linear problem; `solve` finds a ground state"));
         }
         let callback = &mut |_: super::monitor::Snapshot<'_>| Continue(());
-        let reports = elements.eigenpairs(&self.posed, count, &mut Monitor::new(callback))?;
+        let reports = elements.eigenpairs(&self.posed, count, &mut Monitor::new(elements.name(), callback))?;
         Ok(reports.into_iter().map(|report| Solution::new(report.field.clone(), report)).collect())
     }
 }

@@ -11,6 +11,7 @@ mod monitor;
 mod observe;
 mod problem;
 mod report;
+mod save;
 mod solution;
 mod tolerance;
 mod train;

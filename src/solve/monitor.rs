@@ -53,8 +53,12 @@ pub(super) struct Outcome {
 }
 
 pub(super) struct Monitor<'a> {
+    /// What the report calls the method.
+    pub method: String,
     callback: &'a mut Callback<'a>,
     start: Instant,
+    /// The time that a resumed run had taken before.
+    earlier_seconds: f64,
     in_callback: Duration,
     history: Vec<Record>,
     notes: Vec<String>,
@@ -68,11 +72,13 @@ pub(super) struct Monitor<'a> {
 }
 
 impl<'a> Monitor<'a> {
-    pub fn new(callback: &'a mut Callback<'a>) -> Self {
+    pub fn new(method: String, callback: &'a mut Callback<'a>) -> Self {
         let (start, in_callback) = (Instant::now(), Duration::ZERO);
         Self {
+            method,
             callback,
             start,
+            earlier_seconds: 0.0,
             in_callback,
             history: Vec::new(),
             notes: Vec::new(),
@@ -89,9 +95,19 @@ impl<'a> Monitor<'a> {
         self.planned = Some(self.history.len().saturating_add(iterations));
     }
 
-    /// Adds a line to the report.
+    /// Adds a line to the report, unless it has that line.
     pub fn note(&mut self, note: impl Into<String>) {
-        self.notes.push(note.into());
+        self.notes.extend(Some(note.into()).filter(|note| !self.notes.contains(note)));
+    }
+
+    /// Goes on from the history and the notes of an earlier run.
+    pub fn resume(&mut self, history: Vec<Record>, notes: Vec<String>) {
+        self.earlier_seconds = history.last().map_or(0.0, |record| record.seconds);
+        (self.history, self.notes) = (history, notes);
+    }
+
+    pub fn iterations(&self) -> usize {
+        self.history.len()
     }
 
     /// Whether the loss has halved over the last quarter of the iterations.
@@ -100,7 +116,7 @@ impl<'a> Monitor<'a> {
     }
 
     fn seconds(&self) -> f64 {
-        (self.start.elapsed() - self.in_callback).as_secs_f64()
+        self.earlier_seconds + (self.start.elapsed() - self.in_callback).as_secs_f64()
     }
 
     pub fn record(&mut self, solver: &'static str, loss: f64, field: &dyn Fn() -> Result<AnyField>) -> ControlFlow<()> {
@@ -136,7 +152,7 @@ impl<'a> Monitor<'a> {
             seconds: self.seconds(),
             loss: outcome.loss,
             history: self.history.clone(),
-            notes: self.notes.iter().cloned().chain(floating).collect(),
+            notes: self.notes.iter().cloned().chain(floating.filter(|note| !self.notes.contains(note))).collect(),
             posed: posed.clone(),
             field: outcome.field.clone(),
             network: self.network.take(),
@@ -154,8 +170,8 @@ impl<'a> Monitor<'a> {
         self.bar.take().iter().for_each(ProgressBar::finish_and_clear);
     }
 
-    pub fn finish(mut self, method: String, posed: &Arc<Posed>, outcome: Outcome) -> Result<(AnyField, Report)> {
-        let report = self.report(method, posed, &outcome);
+    pub fn finish(mut self, posed: &Arc<Posed>, outcome: Outcome) -> Result<(AnyField, Report)> {
+        let report = self.report(self.method.clone(), posed, &outcome);
         Ok((outcome.field, report.unless_failed(outcome.failure)?))
     }
 }

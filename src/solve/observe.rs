@@ -1,8 +1,10 @@
 //! Measurements, and the problems that are fitted to them.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use super::Problem;
+use crate::io::csv::{Measurements, read_measurements};
 use crate::posed::{Observed, Posed};
 use crate::{Domain, Error, Result};
 
@@ -10,16 +12,29 @@ use crate::{Domain, Error, Result};
 #[derive(Clone, Debug, PartialEq)]
 #[must_use]
 pub struct Observations<const D: usize> {
-    pub(crate) points: Vec<[f64; D]>,
-    pub(crate) values: Vec<f64>,
-    pub(crate) times: Option<Vec<f64>>,
-    pub(crate) noise: Option<Vec<f64>>,
+    points: Vec<[f64; D]>,
+    values: Vec<f64>,
+    times: Option<Vec<f64>>,
+    noise: Option<Vec<f64>>,
 }
 
 impl<const D: usize> Observations<D> {
     /// One value at each point.
     pub fn new(points: &[[f64; D]], values: &[f64]) -> Self {
         Self { points: points.to_vec(), values: values.to_vec(), times: None, noise: None }
+    }
+
+    /// Reads a CSV file of up to 256 MiB, with the values in the named column.
+    ///
+    /// A header names the coordinates `x`, `y` and `z`, and may add `t` and `noise`, in any order and letter case.
+    /// Without one, each row is the coordinates and then the value. Delimiter, decimal mark and encoding are detected.
+    ///
+    /// # Errors
+    /// [`Error::File`] with the line and the cause, if a row is not numbers or could be read in two ways.
+    pub fn read_csv(path: impl AsRef<Path>, column: &str) -> Result<Self> {
+        Error::require_positive("the dimension", D as f64)?;
+        let Measurements { coordinates, values, times, noise } = read_measurements(path.as_ref(), D, column)?;
+        Ok(Self { points: coordinates.as_chunks().0.to_vec(), values, times, noise })
     }
 
     /// Sets the time of each value, which a problem in time needs.

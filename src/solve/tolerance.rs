@@ -164,6 +164,27 @@ impl Stopping {
         None
     }
 
+    /// What it has seen so far. This layout is stored in checkpoints.
+    pub fn state(&self) -> Vec<f64> {
+        let (step, loss, measure) = self.last;
+        let mut state = vec![self.limit, self.steps as f64, self.streak as f64, step as f64, loss, measure];
+        state.extend(self.best.iter().flat_map(|(weights, loss, _)| [loss].into_iter().chain(weights)));
+        state
+    }
+
+    /// Goes on from a [`state`](Self::state) for this many weights, unless that has the wrong length.
+    pub fn restore(&mut self, state: &[f64], weights: usize, field: Interpret<'_>) -> Option<()> {
+        let (&[limit, steps, streak, step, loss, measure], best) = state.split_first_chunk()?;
+        let count = |number: f64| number as u32 as usize;
+        (self.steps, self.last) = (count(steps), (count(step), loss, measure));
+        self.streak = if limit == self.limit { count(streak) } else { 0 };
+        if let Some((&loss, best)) = best.split_first() {
+            let field = (best.len() == weights).then(|| field(best))?;
+            self.best = field.and_then(|field| self.find(&field, false)).ok().map(|found| (best.to_vec(), loss, found));
+        }
+        Some(())
+    }
+
     /// The error that is left when the discrete equations of the answer's own space are solved, from this field.
     fn floor(&mut self, field: &AnyField) -> Option<&Finding> {
         if self.floor.is_none() || !self.posed.form.is_linear() {

@@ -83,7 +83,8 @@ fn hybrids_two_grids_and_very_fine_meshes_reach_the_lowest_pair() -> Result<()> 
 
     let two_grid = Fem::degree(1).two_grid(&Mesh::<2>::unit_cube(8)?);
     let square = Membrane.on(&Mesh::<2>::unit_cube(64)?)?.solve(two_grid)?;
-    assert_relative_eq!(square.eigenvalue()? - 2.0 * PI * PI, 0.0118920, max_relative = 0.05);
+    // The exact solve on the fine mesh is off by 0.011892, and that on the coarse one by 64 times as much.
+    assert!((0.011892..0.014).contains(&(square.eigenvalue()? - 2.0 * PI * PI)));
 
     // Here rounding keeps the residual above the tolerance.
     let line = Membrane.on(&Mesh::<1>::unit_cube(100_000)?)?.solve(Fem::degree(1))?;

@@ -1,10 +1,12 @@
 //! The integration tests, as one binary.
 
 mod adaptive;
+mod bad_input;
 mod bisection;
 #[cfg(feature = "mpi")]
 mod cluster;
 mod conditions;
+mod csv;
 mod eigen;
 mod error_bounds;
 mod evolution;
@@ -17,8 +19,11 @@ mod inequalities;
 mod inverse;
 mod luminal;
 mod mesh;
+mod pairings;
 mod pinn;
+mod pytorch;
 mod residual_estimator;
+mod saving;
 mod scale;
 mod statement;
 mod stopping;

@@ -94,3 +94,24 @@ fn the_report_says_when_the_network_or_the_points_are_too_few() -> residuum::Res
     assert!(!report(1.0, small(60))?.contains("note"));
     Ok(())
 }
+
+#[test]
+fn fourier_features_find_a_solution_that_oscillates() -> residuum::Result<()> {
+    pde! {
+        struct Ripple;
+        unknown u;
+        exact u = sin(2 * pi * x) + 0.1 * sin(37 * pi * x + 1);
+        -lap(u) = manufactured;
+        on boundary: u = manufactured;
+    }
+    let (problem, network) = (Ripple.on(&Cuboid::<1>::unit())?, Network::mlp([24, 12]));
+    let error = |network, seed| {
+        let method = Pinn::default().network(network).optimizer(GaussNewton::new(100)).seed(seed);
+        problem.solve(method)?.report().relative_error().map(|error| error.l2)
+    };
+    for seed in 0..2 {
+        let (plain, featured) = (error(network.clone(), seed)?, error(network.clone().fourier_features(20.0), seed)?);
+        assert!(featured < 1e-3 && plain > 100.0 * featured, "{plain} {featured}");
+    }
+    Ok(())
+}

@@ -1,5 +1,7 @@
 //! What several test modules share.
 
+use std::path::{Path, PathBuf};
+
 use proptest::test_runner::{Config, RngSeed};
 
 /// A property test that draws the same cases on every run.
@@ -13,4 +15,9 @@ pub fn assert_refused<T>(result: residuum::Result<T>, words: &[&str]) {
     let Err(error) = result else { panic!("not refused; expected an error with {words:?}") };
     let message = error.to_string();
     assert!(words.iter().all(|word| message.contains(word)), "`{message}` lacks one of {words:?}");
+}
+
+/// A file of `tests/data`.
+pub fn data(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data").join(name)
 }

@@ -8,6 +8,7 @@ use super::error::{GmshError, Result};
 use super::scanner::{Binary, Scanner, excerpt, parse_integer};
 use super::{version2, version4};
 use crate::domain::is_valid_point;
+use crate::io::input::decode;
 
 #[derive(Default)]
 pub(super) struct Contents {
@@ -63,22 +64,6 @@ pub(super) fn parse(bytes: Vec<u8>) -> Result<Contents> {
         Some(_) if !has_elements => Err(scanner.ends_without("Elements")),
         Some(_) => Ok(contents),
     }
-}
-
-/// Removes a byte-order mark and turns UTF-16, which Windows editors and shells write, into UTF-8.
-fn decode(mut bytes: Vec<u8>) -> Vec<u8> {
-    let unit = match bytes[..] {
-        [0xff, 0xfe, ..] | [b'$', 0, ..] => u16::from_le_bytes,
-        [0xfe, 0xff, ..] | [0, b'$', ..] => u16::from_be_bytes,
-        _ => {
-            let marks = bytes.chunks(3).take_while(|&chunk| chunk == "\u{feff}".as_bytes()).count();
-            bytes.drain(..3 * marks);
-            return bytes;
-        }
-    };
-    let characters = char::decode_utf16(bytes.as_chunks().0.iter().map(|&pair| unit(pair)));
-    let characters = characters.map(|character| character.unwrap_or(char::REPLACEMENT_CHARACTER));
-    characters.skip_while(|&character| character == '\u{feff}').collect::<String>().into_bytes()
 }
 
 fn format(scanner: &mut Scanner) -> Result<Version> {

@@ -9,13 +9,12 @@ mod scanner;
 mod version2;
 mod version4;
 
-use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
 pub use error::GmshError;
 
+use super::input::read_at_most;
 use crate::domain::{AnyMesh, Mesh, Triangulation};
 use crate::{Error, Result};
 
@@ -63,22 +62,8 @@ impl AnyMesh {
 
 fn read(path: &Path) -> Result<Arc<Triangulation>> {
     let refused = |cause| Error::Gmsh { path: path.into(), cause };
-    let bytes = load(path).map_err(|cause| Error::Io { path: path.into(), cause })?;
-    let bytes = bytes.ok_or_else(|| refused(GmshError::TooLarge { limit: format!("{} GiB", MAX_BYTES >> 30) }))?;
+    let bytes = read_at_most(path, MAX_BYTES)?
+        .ok_or_else(|| refused(GmshError::TooLarge { limit: format!("{} GiB", MAX_BYTES >> 30) }))?;
     let contents = contents::parse(bytes).map_err(refused)?;
     assemble::assemble(contents, path).map(Arc::new).map_err(refused)
-}
-
-/// The bytes of a file, unless there are too many.
-fn load(path: &Path) -> std::io::Result<Option<Vec<u8>>> {
-    let file = File::open(path)?;
-    let length = file.metadata()?.len();
-    if length > MAX_BYTES {
-        return Ok(None);
-    }
-    let mut bytes = Vec::new();
-    bytes.try_reserve_exact(length as usize)?;
-    // A pipe does not know its length.
-    file.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
-    Ok((bytes.len() as u64 <= MAX_BYTES).then_some(bytes))
 }

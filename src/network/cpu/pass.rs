@@ -74,7 +74,7 @@ impl<T: Float> Trace<T> {
         let (diagonal, channels) = (chain::is_diagonal(channels), channels.count());
         let record_rows = if channels > 1 { channels + 2 } else { 1 };
         let layers = model.layers.iter().map(|layer| {
-            let rows = channels + if needs_record(model, layer, diagonal) { record_rows } else { 0 };
+            let rows = channels + if needs_record(layer, diagonal) { record_rows } else { 0 };
             rows * Matrix::<T>::row_bytes(layer.width)
         });
         channels * Matrix::<T>::row_bytes(model.inputs()) + layers.sum::<usize>()
@@ -107,16 +107,18 @@ impl<T: Float> Pass<T> {
             let (earlier, later) = self.trace.states.split_at_mut(index + 1);
             let (input, out) = (&mut earlier[index], &mut later[0]);
             write_bias_column(input, self.plan.channels());
-            let recorded = needs_record(model, layer, self.plan.is_diagonal);
+            let recorded = needs_record(layer, self.plan.is_diagonal);
             let arguments = if recorded { &mut record.arguments } else { &mut *out };
             multiply(*arch, arguments, input, &weights[index]);
             if layer.skip == Some(Skip::BeforeActivation) {
                 arguments.add(*arch, &earlier[index - 1]);
             }
-            if recorded {
-                chain::Forward { activation: model.activation(), plan: &self.plan, record, out }.dispatch(*arch);
-            } else if layer.activated {
-                tanh::Forward { plan: &self.plan, jets: out }.dispatch(*arch);
+            match layer.activation {
+                Some(activation) if recorded => {
+                    chain::Forward { activation, plan: &self.plan, record, out }.dispatch(*arch);
+                }
+                Some(_) => tanh::Forward { plan: &self.plan, jets: out }.dispatch(*arch),
+                None => {}
             }
             if layer.skip == Some(Skip::AfterActivation) {
                 out.add(*arch, &earlier[index - 1]);
@@ -146,9 +148,9 @@ impl<T: Float> Pass<T> {
                 self.skipped.copy_from(&self.adjoint);
             }
             let adjoint = &mut self.adjoint;
-            if needs_record(model, layer, self.plan.is_diagonal) {
+            if needs_record(layer, self.plan.is_diagonal) {
                 chain::Reverse { plan: &self.plan, record: &self.trace.records[index], adjoint }.dispatch(*arch);
-            } else if layer.activated {
+            } else if layer.activation.is_some() {
                 tanh::Reverse { plan: &self.plan, jets: &self.trace.states[index + 1], adjoint }.dispatch(*arch);
             }
             visit(index, &self.trace.states[index], &self.adjoint);
@@ -198,9 +200,9 @@ impl<T: Float> Pass<T> {
 }
 
 /// Whether the layer is activated by the general chain rule, because [`tanh`] cannot serve it.
-fn needs_record(model: &Model, layer: &Layer, diagonal: bool) -> bool {
-    layer.activated
-        && (model.activation() != Activation::Tanh || !diagonal || layer.skip == Some(Skip::AfterActivation))
+fn needs_record(layer: &Layer, diagonal: bool) -> bool {
+    let is_special = !diagonal || layer.skip == Some(Skip::AfterActivation);
+    layer.activation.is_some_and(|activation| activation != Activation::Tanh || is_special)
 }
 
 fn write_bias_column<T: Float>(state: &mut Matrix<T>, channels: usize) {

@@ -154,7 +154,7 @@ proptest! {
 
     #[test]
     fn any_shape_matches_the_formula(
-        (form, activation) in (0..4usize, 0..5usize),
+        (form, activation) in (0..FORMS.len(), 0..ACTIVATIONS.len()),
         (inputs, outputs, width, count) in (1..5usize, 1..10usize, 1..70usize, 1..12usize),
         gradient in 0..5usize,
         second in prop::collection::vec(prop::collection::vec((0..4usize, 0..4usize), 0..3), 0..3),

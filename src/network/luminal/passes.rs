@@ -101,7 +101,7 @@ impl<'b> Forward<'b> {
         jets.resize(channels.count(), Value::ZERO);
         let (last, hidden) = model.layers.split_last().expect("a model has an output layer");
         for layer in hidden {
-            jets = pass.push_hidden(layer, model.activation(), jets);
+            jets = pass.push_hidden(layer, jets);
         }
         for output in 0..last.width {
             let (affine, sum) = pass.affine(last, output..output + 1, jets.clone());
@@ -142,13 +142,13 @@ impl<'b> Forward<'b> {
         input.iter().map(|&channel| product((channel, false), (padding, false))).collect()
     }
 
-    fn push_hidden(&mut self, layer: &Layer, activation: Activation, input: Jets<'b>) -> Jets<'b> {
+    fn push_hidden(&mut self, layer: &Layer, input: Jets<'b>) -> Jets<'b> {
         let (affine, mut sum) = self.affine(layer, 0..layer.width, input);
         if layer.skip == Some(Skip::BeforeActivation) {
             add(&mut sum, &self.skipped(layer.width));
         }
         let identity = [sum[0], Value::ONE, Value::ZERO, Value::ZERO];
-        let [value, slopes @ ..] = if layer.activated { derivatives(activation, sum[0]) } else { identity };
+        let [value, slopes @ ..] = layer.activation.map_or(identity, |activation| derivatives(activation, sum[0]));
         let mut result = vec![value + sum[0].zero_if_finite()];
         result.extend(sum[1..].iter().map(|&channel| slopes[0] * channel));
         for (channel, pairs) in result[1 + self.channels.gradient..].iter_mut().zip(&self.channels.second) {

@@ -7,6 +7,7 @@
 #[cfg(feature = "luminal")]
 mod evaluate;
 mod expr;
+mod listing;
 mod program;
 mod transform;
 
@@ -14,6 +15,7 @@ use std::collections::HashMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub(crate) use expr::Expr;
+pub(crate) use listing::Inputs;
 pub(crate) use program::{LANES, Outputs, Program};
 
 use super::Function;

@@ -25,7 +25,7 @@ impl Graph {
         exprs.iter().map(|expr| result(&done, expr.term())).collect()
     }
 
-    fn rebuild<'g>(&'g self, op: &Op, arguments: &[Expr<'g>]) -> Expr<'g> {
+    pub(super) fn rebuild<'g>(&'g self, op: &Op, arguments: &[Expr<'g>]) -> Expr<'g> {
         match op {
             Op::Pure(pure) => pure.of(|k| arguments[k]),
             _ => self.node(op.clone(), arguments),

@@ -33,6 +33,11 @@ pub(super) trait Resumable: Solver + Sized {
     /// The default limit on the nodal values.
     const UNKNOWNS: usize;
 
+    /// Refuses options that cannot serve one mesh after another.
+    fn check_resumable(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// The degree of each component.
     fn degrees(&self, posed: &Posed) -> Result<Vec<usize>>;
 
@@ -86,7 +91,7 @@ fn adapt<M: Resumable, const D: usize>(
     options: Adaptivity,
     callback: &mut dyn FnMut(&Adapted<D>) -> ControlFlow<()>,
 ) -> Result<Adapted<D>> {
-    options.check()?;
+    options.check().and(method.check_resumable())?;
     posed.admit("The adaptive loop", &[])?;
     if let Some((name, _)) = posed.form.parameters.first() {
         return Err(Error::unsupported(format!("a mesh is adapted for one value of `{name}`; make it a coefficient")));

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::domain::Samples;
-use crate::loss::{self, Ansatz, NetworkSource, Setting};
+use crate::loss::{self, Ansatz, Setting};
 use crate::posed::Posed;
 use crate::solve::Stop;
 use crate::solve::monitor::{Monitor, Outcome};
@@ -50,7 +50,7 @@ impl PointRefinement {
         for _ in 0..self.rounds {
             let goes_on = matches!(outcome.stop, Stop::Converged | Stop::Stalled | Stop::IterationLimit);
             let Some(earlier) = monitor.network.clone().filter(|_| goes_on) else { break };
-            let solution = NetworkSource::solution(posed, &earlier.ansatz, &earlier.model, &earlier.weights);
+            let solution = earlier.interpretation.source(&earlier.weights);
             let loss = &|setting: &Setting| {
                 let mut inside = inside.borrow_mut();
                 loss::focused_pinn(setting, points, &*solution, self.count, inside.entry(setting.seed).or_default())

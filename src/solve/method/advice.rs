@@ -18,23 +18,25 @@ const FRESH_POINTS: usize = 4096;
 /// Notes why the residual is large, if it is.
 pub(super) fn advise(posed: &Arc<Posed>, outcome: &Outcome, monitor: &mut Monitor<'_>) -> Result<()> {
     let (Some(trained), Some(own)) = (monitor.network.clone(), outcome.loss) else { return Ok(()) };
+    let Some(ansatz) = &trained.ansatz else { return Ok(()) };
     // The loss of an inverse problem holds the noise of its data.
     if !matches!(outcome.stop, Stop::Converged | Stop::Stalled | Stop::IterationLimit) || !posed.observed.is_empty() {
         return Ok(());
     }
     let setting = Setting {
         posed: posed.clone(),
-        ansatz: trained.ansatz.clone(),
+        ansatz: ansatz.clone(),
         parameters: posed.central_parameters(),
         seed: u64::MAX,
     };
     let parts = loss::pinn(&setting, Points::sobol(FRESH_POINTS), false)?;
-    let fresh = Loss::new(backend(&trained.model, Precision::F64), parts, 0).value(&trained.weights).sqrt();
+    let fresh =
+        Loss::new(backend(&trained.interpretation.model, Precision::F64), parts, 0).value(&trained.weights).sqrt();
     if fresh <= LARGE {
         return Ok(());
     }
     let size = format!("the residual is {fresh:.1e} of the size of the terms");
-    monitor.note(if trained.ansatz.scales.has_rough_start {
+    monitor.note(if ansatz.scales.has_rough_start {
         format!("{size}; the initial state misses a boundary condition, so the solution is least accurate near the start")
     } else if fresh > 10.0 * own.sqrt() {
         format!("{size}, but far less at the points trained on: there are too few points for this network")

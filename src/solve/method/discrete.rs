@@ -57,8 +57,7 @@ impl Discrete {
     }
 
     fn field(&self, values: &[f64]) -> Result<AnyField> {
-        let function = self.function(values);
-        AnyField::of_unknowns(&self.assembler.posed, move |_| Ok(function.clone()))
+        Ok(AnyField::of_source(&self.assembler.posed, self.function(values)))
     }
 
     fn interpolate(&self, guess: &AnyField) -> Result<Vec<f64>> {
@@ -170,13 +169,13 @@ impl Discrete {
     }
 
     /// The report of each of the lowest eigenpairs.
-    pub fn eigenpairs(&self, count: usize, method: &str, monitor: &mut Monitor<'_>) -> Result<Vec<Report>> {
+    pub fn eigenpairs(&self, count: usize, monitor: &mut Monitor<'_>) -> Result<Vec<Report>> {
         let newton = self.newton(self.steps(SLOW_STEPS));
         let pencil = Pencil::new(&newton)?;
         let (vectors, ending) = self.lowest(&pencil, count, monitor)?;
         let report = |values| {
             let outcome = self.normalised(&pencil, values, ending.clone(), monitor)?;
-            monitor.report(method.into(), &self.assembler.posed, &outcome).unless_failed(outcome.failure)
+            monitor.report(monitor.method.clone(), &self.assembler.posed, &outcome).unless_failed(outcome.failure)
         };
         vectors.into_iter().map(report).collect()
     }

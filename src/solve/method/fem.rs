@@ -142,7 +142,7 @@ impl Fem {
         if self.guess.is_some() || self.coarse.is_some() {
             return Err(Error::unsupported("`eigenpairs` takes no guess and no coarse mesh; `solve` does"));
         }
-        Discrete::new(posed, &self.check(posed)?, self.iteration)?.eigenpairs(count, &self.name(), monitor)
+        Discrete::new(posed, &self.check(posed)?, self.iteration)?.eigenpairs(count, monitor)
     }
 }
 

@@ -12,8 +12,6 @@ use crate::{Error, GaussNewton, Mesh, Network, Points, Result, WeakForm};
 ///
 /// The network finds the neighbourhood of a solution, and finite elements finish in a few steps. The report covers
 /// both phases, and [`Solution::start`](crate::Solution::start) is the network.
-///
-#[doc = include_str!("../../../docs/hybrid.md")]
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Hybrid<N = Brief> {

@@ -81,6 +81,10 @@ impl Resumable for Ivpinn {
     const LOSS: LossTerm = LossTerm::Dual;
     const UNKNOWNS: usize = 2000;
 
+    fn check_resumable(&self) -> Result<()> {
+        self.training.refuse_checkpoint("`adapt`")
+    }
+
     fn degrees(&self, posed: &Posed) -> Result<Vec<usize>> {
         self.degrees.of_components(posed, MAX_DEGREE)
     }

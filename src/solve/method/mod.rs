@@ -53,9 +53,9 @@ pub(super) fn solve<'a>(
     callback: &'a mut Callback<'a>,
 ) -> Result<(AnyField, Report)> {
     posed.admit(&method.name(), method.treats())?;
-    let mut monitor = Monitor::new(callback);
+    let mut monitor = Monitor::new(method.name(), callback);
     let outcome = method.run(posed, &mut monitor)?;
-    monitor.finish(method.name(), posed, outcome)
+    monitor.finish(posed, outcome)
 }
 
 /// The polynomial degrees of the unknowns.

@@ -60,6 +60,7 @@ impl Solver for Pinn {
     fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
         self.refinement.map_or(Ok(()), |refinement| refinement.check(self.resample))?;
         if self.refinement.is_some() {
+            self.training.refuse_checkpoint("`refine_points`")?;
             posed.admit("`refine_points`", &[Kind::Inequality, Kind::Periodic, Kind::Pinned])?;
         }
         let is_box = matches!(posed.geometry, Geometry::Cuboid { .. }) && posed.form.axes() <= 3;

@@ -23,7 +23,7 @@ pub(super) fn march(
     monitor.show_progress(steps);
     let ending = stepping.run(&newton, &mut |trajectory| {
         taken += 1;
-        monitor.record("time stepping", trajectory.last_change(), &|| field(posed, trajectory, taken == steps))
+        monitor.record("time stepping", trajectory.last_change(), &|| Ok(field(posed, trajectory, taken == steps)))
     });
     let after = |reason: String| Some(format!("in the step from time {}, {reason}", stepping.trajectory.end()));
     let (stop, failure) = match ending {
@@ -33,16 +33,15 @@ pub(super) fn march(
         Err(error) if taken == 0 => return Err(error),
         Err(error) => (Stop::Diverged, after(error.to_string())),
     };
-    let (field, unknowns) = (field(posed, &stepping.trajectory, taken == steps)?, stepping.trajectory.spaces.len());
+    let (field, unknowns) = (field(posed, &stepping.trajectory, taken == steps), stepping.trajectory.spaces.len());
     Ok(Outcome { field, stop, unknowns, loss: None, failure })
 }
 
 /// The solution over the time that has been reached.
-fn field(posed: &Posed, trajectory: &Trajectory, is_complete: bool) -> Result<AnyField> {
-    let (end, trajectory) = (trajectory.end(), trajectory.clone());
-    let mut field = AnyField::of_unknowns(posed, move |time| Ok(Arc::new(trajectory.at(time[0]))))?;
+fn field(posed: &Posed, trajectory: &Trajectory, is_complete: bool) -> AnyField {
+    let mut field = AnyField::of_source(posed, Arc::new(trajectory.clone()));
     if !is_complete {
-        field.parameters[0].1 = *field.parameters[0].1.start()..=end;
+        field.parameters[0].1 = trajectory.start..=trajectory.end();
     }
-    Ok(field)
+    field
 }

@@ -1,0 +1,165 @@
+//! Measurements from a table, however it was saved.
+
+use std::path::Path;
+
+use csv::{ReaderBuilder, StringRecord};
+
+use super::columns::Columns;
+use super::number::{self, Marks};
+use super::{FileError, at_line, axis_name, excerpt};
+use crate::io::input::{decode, read_with};
+
+const MAX_BYTES: u64 = 256 << 20;
+const MAX_LINE_BYTES: usize = 1 << 20;
+/// The header or the first row has to be among this many lines that are not blank.
+const MAX_PREAMBLE: usize = 100;
+/// In the order of preference: a line with semicolons may also hold decimal commas, and any line may hold spaces.
+const DELIMITERS: [u8; 5] = *b";\t|, ";
+
+#[derive(Default)]
+pub(crate) struct Measurements {
+    pub coordinates: Vec<f64>,
+    pub values: Vec<f64>,
+    pub times: Option<Vec<f64>>,
+    pub noise: Option<Vec<f64>>,
+}
+
+pub(crate) fn read_measurements(path: &Path, dimension: usize, value: &str) -> crate::Result<Measurements> {
+    read_with(path, MAX_BYTES, |bytes| parse(bytes, dimension, value))
+}
+
+/// Splits single lines, so that a stray quote cannot swallow the rows after it.
+struct Splitter {
+    delimiter: u8,
+    reader: csv::Reader<std::io::Cursor<Vec<u8>>>,
+    record: StringRecord,
+}
+
+impl Splitter {
+    fn new(delimiter: u8) -> Self {
+        let mut builder = ReaderBuilder::new();
+        let reader = builder.delimiter(delimiter).has_headers(false).flexible(true).from_reader(Default::default());
+        Self { delimiter, reader, record: StringRecord::new() }
+    }
+
+    /// The trimmed fields, without the empty ones with which a spreadsheet pads a row.
+    fn fields(&mut self, line: &str) -> Vec<&str> {
+        *self.reader.get_mut().get_mut() = line.into();
+        let start = self.reader.seek_raw(std::io::SeekFrom::Start(0), csv::Position::new());
+        if !start.and_then(|()| self.reader.read_record(&mut self.record)).unwrap_or(false) {
+            return Vec::new();
+        }
+        let mut fields: Vec<&str> = self.record.iter().map(unquoted).collect();
+        if self.delimiter == b' ' {
+            fields.retain(|field| !["", "#"].contains(field));
+        }
+        fields.truncate(fields.iter().rposition(|field| !field.is_empty()).map_or(0, |last| last + 1));
+        fields
+    }
+}
+
+/// Quotes that follow a space are still there after splitting.
+fn unquoted(field: &str) -> &str {
+    field.trim().strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(field).trim()
+}
+
+fn is_number(field: &&str) -> bool {
+    number::parse(field).is_some()
+}
+
+fn is_comment(line: &str) -> bool {
+    line.trim_start().starts_with('#')
+}
+
+fn parse(bytes: Vec<u8>, dimension: usize, value: &str) -> Result<Measurements, FileError> {
+    let text = String::from_utf8_lossy(&decode(bytes)).replace("\r\n", "\n").replace('\r', "\n");
+    // DOS ends a file with this character.
+    let lines = (1..).zip(text.trim_end_matches('\u{1a}').lines()).filter(|(_, line)| !line.trim().is_empty());
+    if let Some((line, _)) = lines.clone().find(|(_, line)| line.len() > MAX_LINE_BYTES) {
+        return Err(at_line(line, "it is longer than the limit of 1 MiB"));
+    }
+    let head: Vec<(u64, &str)> = lines.clone().take(MAX_PREAMBLE).collect();
+    let (mut splitter, columns, skipped) = find_table(&head, dimension, value)?;
+
+    let (mut table, mut marks, mut flat) = (Measurements::default(), Marks::default(), Vec::new());
+    let delimiter = splitter.delimiter;
+    for (place, (line, text)) in lines.skip(skipped).filter(|(_, line)| !is_comment(line)).enumerate() {
+        let fields = splitter.fields(text);
+        let is_units = place == 0 && !text.contains(|c: char| c.is_ascii_digit());
+        if fields.is_empty() || is_units {
+            continue;
+        }
+        if fields.len() > columns.count {
+            return Err(at_line(line, format!("there are {} fields, but {} columns", fields.len(), columns.count)));
+        }
+        let mut read = |column: usize| {
+            let field = fields.get(column).copied().unwrap_or_default();
+            let reason = || format!("column {} holds {}, which is not a finite number", column + 1, excerpt(field));
+            let number = number::parse(field).ok_or_else(|| at_line(line, reason()))?;
+            marks.see(field, line).map(|()| number)
+        };
+        columns.axes.iter().try_for_each(|&axis| read(axis).map(|x| table.coordinates.push(x)))?;
+        table.values.push(read(columns.value)?);
+        for (column, list) in [(columns.time, &mut table.times), (columns.noise, &mut table.noise)] {
+            column.map(|column| read(column).map(|entry| list.get_or_insert_default().push(entry))).transpose()?;
+        }
+        let beyond = columns.flat.iter().map(|&column| read(column)).collect::<Result<Vec<_>, _>>()?;
+        if table.values.len() > 1 && beyond != flat {
+            return Err(at_line(line, format!("the points vary in more than {dimension} coordinates")));
+        }
+        flat = beyond;
+    }
+    marks.finish(delimiter)?;
+    if table.values.is_empty() { Err(FileError::malformed("the table has a header, but no rows")) } else { Ok(table) }
+}
+
+/// The delimiter and the columns, and how many of the first lines come before the rows.
+fn find_table(head: &[(u64, &str)], dimension: usize, value: &str) -> Result<(Splitter, Columns, usize), FileError> {
+    let mut splitters = Vec::from(DELIMITERS.map(Splitter::new));
+    let mut first_error = None;
+    // A title may look like a header, and the lines above a header like rows. So any header that works comes first.
+    for (place, &(line, text)) in head.iter().enumerate() {
+        for which in 0..splitters.len() {
+            let fields = splitters[which].fields(text);
+            let is_sentence = DELIMITERS[which] == b' ' && !has_spaced_rows(&head[place + 1..]);
+            if is_sentence || !Columns::is_header(&fields, dimension) {
+                continue;
+            }
+            match Columns::named(&fields, dimension, value) {
+                Ok(columns) => return Ok((splitters.swap_remove(which), columns, place + 1)),
+                Err(reason) => first_error = first_error.or(Some(at_line(line, reason))),
+            }
+        }
+    }
+    first_error.map_or(Ok(()), Err)?;
+    for (place, &(line, text)) in head.iter().enumerate() {
+        let is_row = |fields: Vec<&str>| !is_comment(text) && fields.len() > 1 && fields.iter().all(is_number);
+        let Some(which) = splitters.iter_mut().position(|splitter| is_row(splitter.fields(text))) else { continue };
+        let mut splitter = splitters.swap_remove(which);
+        let columns = Columns::positional(splitter.fields(text).len(), dimension).map_err(|why| at_line(line, why))?;
+        head[..place].iter().try_for_each(|&(line, text)| require_title(&mut splitter, line, text, dimension))?;
+        return Ok((splitter, columns, place));
+    }
+    let names: Vec<String> = (0..dimension).map(|axis| axis_name(axis, dimension)).collect();
+    Err(FileError::malformed(format_args!(
+        "the first {MAX_PREAMBLE} lines hold neither a header like `{},{value}` nor a row of numbers",
+        names.join(",")
+    )))
+}
+
+/// Whether the next line is numbers between spaces, which tells a header of such a table from a sentence.
+fn has_spaced_rows(lines: &[(u64, &str)]) -> bool {
+    lines.first().is_some_and(|(_, line)| line.contains(' ') && line.split_whitespace().all(|word| is_number(&word)))
+}
+
+/// Fails if a line above a table without a header may be a damaged row, or a header with other names.
+fn require_title(splitter: &mut Splitter, line: u64, text: &str, dimension: usize) -> Result<(), FileError> {
+    let is_spaced = splitter.delimiter == b' ';
+    let fields = splitter.fields(text);
+    let has_numbers = if is_spaced { fields.first().is_some_and(is_number) } else { fields.iter().any(is_number) };
+    if is_comment(text) || !(has_numbers || fields.len() == dimension + 1) {
+        return Ok(());
+    }
+    let name = axis_name(0, dimension);
+    Err(at_line(line, format!("{} is neither a row of numbers nor a header that names `{name}`", excerpt(text))))
+}

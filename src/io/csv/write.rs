@@ -1,0 +1,36 @@
+//! A field's values at points.
+
+use std::path::Path;
+
+use super::axis_name;
+use crate::field::AnyField;
+use crate::io::output::write_atomically;
+use crate::{Field, Result};
+
+impl<const D: usize> Field<D> {
+    /// Writes a CSV file with a header, and a row for each point: its coordinates, and then every component there.
+    ///
+    /// Numbers have all their digits. A name that a spreadsheet would take for a formula gets an apostrophe in front.
+    pub fn write_csv(&self, path: impl AsRef<Path>, points: impl IntoIterator<Item = [f64; D]>) -> Result<()> {
+        write(&self.0, path.as_ref(), points.into_iter().flatten().collect())
+    }
+}
+
+fn write(field: &AnyField, path: &Path, coordinates: Vec<f64>) -> Result<()> {
+    let (dimension, components) = (field.dimension(), field.layout.components());
+    let values = field.jets_at(coordinates.clone(), 0)?.values;
+    let axes = (0..dimension).map(|axis| axis_name(axis, dimension));
+    let header = axes.chain((0..components).map(|component| plain(&field.layout.label(component))));
+    write_atomically(path, |out| {
+        let mut table = csv::Writer::from_writer(out);
+        table.write_record(header)?;
+        for (point, values) in coordinates.chunks(dimension).zip(values.chunks(components)) {
+            table.write_record(point.iter().chain(values).map(|number| format!("{number:?}")))?;
+        }
+        table.flush()
+    })
+}
+
+fn plain(name: &str) -> String {
+    if name.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{name}") } else { name.into() }
+}

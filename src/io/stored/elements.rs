@@ -1,0 +1,125 @@
+//! A finite element function, with its mesh and its numbering, so that it does not depend on this release's.
+
+use std::sync::Arc;
+
+use super::{Archive, Read};
+use crate::domain::{Geometry, Triangulation};
+use crate::fem::{Element, Interpolant, MAX_DEGREE, Space, Spaces, Trajectory};
+use crate::field::{AnyField, Source};
+use crate::io::FileError;
+use crate::posed::Posed;
+
+/// The most nodes that periodic sides make one: the corners of a box.
+const MAX_IMAGES: usize = 8;
+
+/// Stores the field, if it is a finite element function at one time or at many. Returns whether it is.
+pub fn put(archive: &mut Archive, field: &AnyField) -> bool {
+    let Some(source) = field.source.storable() else { return false };
+    let (spaces, states): (_, Vec<&[f64]>) = if let Some(Interpolant { spaces, values }) = source.downcast_ref() {
+        (spaces, vec![values])
+    } else if let Some(Trajectory { spaces, start, step, states }) = source.downcast_ref() {
+        archive.put_numbers("elements.time", 3, [start, step, field.parameters[0].1.end()]);
+        (spaces, states.iter().map(|state| &state[..]).collect())
+    } else {
+        return false;
+    };
+    let (mesh, dimension) = (spaces.mesh(), field.dimension());
+    let (vertices, cells) = tables(mesh);
+    archive.put_numbers("mesh.vertices", dimension, &vertices);
+    archive.put_indices("mesh.cells", dimension + 1, cells);
+    archive.put_indices("elements.degrees", 1, spaces.degrees().into_iter().map(|degree| degree as u32));
+    for space in &spaces.distinct {
+        let Element { degree, nodes, .. } = &space.element;
+        let lattice = nodes.iter().flat_map(|node| &node[..=dimension]).map(|&share| share as u32);
+        archive.put_indices(&format!("elements.lattice.{degree}"), dimension + 1, lattice);
+        let numbers = (0..mesh.cell_count()).flat_map(|cell| space.cell(cell)).copied();
+        archive.put_indices(&format!("elements.nodes.{degree}"), nodes.len(), numbers);
+    }
+    archive.put_numbers("elements.values", spaces.len(), states.into_iter().flatten());
+    true
+}
+
+/// The function, on the mesh that it was stored with. Also as an interpolant, if it is one on the problem's own mesh.
+pub fn get(archive: &Archive, posed: &Posed) -> Read<(AnyField, Option<Arc<Interpolant>>)> {
+    let mesh = mesh(archive, posed)?;
+    let degrees: Vec<usize> = archive.indices("elements.degrees", 1)?.into_iter().map(|k| k as usize).collect();
+    if degrees.len() != posed.components() || degrees.iter().any(|degree| !(1..=MAX_DEGREE).contains(degree)) {
+        return Err(Archive::invalid("elements.degrees"));
+    }
+    // Read first, so that a small file cannot ask for a large space.
+    let numbers = degrees.iter().map(|&degree| stored_numbers(archive, &mesh, degree)).collect::<Read<Vec<_>>>()?;
+    let spaces = Spaces::new(&mesh, &degrees).map_err(FileError::corrupt)?;
+    let (mut places, mut width) = (Vec::new(), 0);
+    for (component, numbers) in numbers.iter().enumerate() {
+        places.extend(renumbering(spaces.of(component), numbers).into_iter().map(|number| width + number as usize));
+        width += numbers.iter().max().map_or(0, |&last| last as usize + 1);
+    }
+    let values = archive.numbers("elements.values", width)?;
+    let time = archive.optional_row("elements.time")?;
+    if places.len() > MAX_IMAGES * width
+        || values.is_empty()
+        || usize::from(time.is_some()) != posed.form.parameters.len()
+    {
+        return Err(Archive::invalid("elements.values"));
+    }
+    let state = |stored: &[f64]| places.iter().map(|&place| stored[place]).collect::<Vec<_>>();
+    let mut function = None;
+    let source: Arc<dyn Source> = match time {
+        None => function.insert(Arc::new(Interpolant { spaces, values: state(&values) })).clone(),
+        Some([start, step, _]) => Arc::new(Trajectory {
+            spaces,
+            start,
+            step,
+            states: values.chunks(width).map(|s| state(s).into()).collect(),
+        }),
+    };
+    let function = function.filter(|_| posed.mesh().is_ok_and(|own| Arc::ptr_eq(own, &mesh)));
+    let mut field = AnyField { geometry: Geometry::Mesh(mesh), ..AnyField::of_source(posed, source) };
+    if let Some([start, _, end]) = time {
+        field.parameters[0].1 = start..=end;
+    }
+    Ok((field, function))
+}
+
+fn tables(mesh: &Triangulation) -> (Vec<f64>, Vec<u32>) {
+    let vertices = (0..mesh.vertex_count()).flat_map(|vertex| mesh.vertex(vertex).into_iter().take(mesh.dimension()));
+    (vertices.collect(), (0..mesh.cell_count()).flat_map(|cell| mesh.cell(cell)).copied().collect())
+}
+
+/// The problem's own mesh if it is the same, since that has the groups.
+fn mesh(archive: &Archive, posed: &Posed) -> Read<Arc<Triangulation>> {
+    let (own, dimension) = (posed.mesh().map_err(FileError::other_problem)?, posed.dimension());
+    let stored = (archive.numbers("mesh.vertices", dimension)?, archive.indices("mesh.cells", dimension + 1)?);
+    if stored == tables(own) {
+        return Ok(own.clone());
+    }
+    let (coordinates, cells) = stored;
+    let padded = |point: &[f64]| std::array::from_fn(|axis| point.get(axis).copied().unwrap_or(0.0));
+    let vertices: Vec<[f64; 3]> = coordinates.chunks(dimension).map(padded).collect();
+    if !cells.chunks(dimension + 1).all(|cell| cell.is_sorted() && (cell[dimension] as usize) < vertices.len()) {
+        return Err(Archive::invalid("mesh.cells"));
+    }
+    Triangulation::new(dimension, vertices, cells).map(Arc::new).map_err(FileError::corrupt)
+}
+
+/// The stored number of each node of each cell, with the nodes in the order of this release's element.
+fn stored_numbers(archive: &Archive, mesh: &Triangulation, degree: usize) -> Read<Vec<u32>> {
+    let (corners, nodes) = (mesh.dimension() + 1, Element::new(mesh.dimension(), degree).nodes);
+    let (lattice, name) =
+        (archive.indices(&format!("elements.lattice.{degree}"), corners)?, format!("elements.nodes.{degree}"));
+    let is_at = |stored: &[u32], node: &[usize; 4]| stored.iter().zip(node).all(|(&a, &b)| a as usize == b);
+    let place = |node| lattice.chunks(corners).take(nodes.len()).position(|stored| is_at(stored, node));
+    let numbers = archive.indices(&name, nodes.len())?;
+    let order = nodes.iter().map(place).collect::<Option<Vec<usize>>>();
+    let order =
+        order.filter(|_| numbers.len() == nodes.len() * mesh.cell_count()).ok_or_else(|| Archive::invalid(&name))?;
+    Ok(numbers.chunks(nodes.len()).flat_map(|cell| order.iter().map(|&local| cell[local])).collect())
+}
+
+/// The stored number of each node of the space.
+fn renumbering(space: &Space, numbers: &[u32]) -> Vec<u32> {
+    let mut stored = vec![0; space.len()];
+    let own = (0..space.mesh.cell_count()).flat_map(|cell| space.cell(cell));
+    own.zip(numbers).for_each(|(&node, &number)| stored[node as usize] = number);
+    stored
+}

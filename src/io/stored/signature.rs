@@ -1,0 +1,233 @@
+//! What tells one problem from another.
+//!
+//! Each clause is evaluated for a fixed smooth function, at points that are stored with the values. That depends on
+//! neither the mesh nor the way in which a release simplifies expressions, and tolerates another machine's rounding.
+
+use std::collections::BTreeMap;
+
+use residuum_algebra::max_norm;
+
+use super::{Archive, Read};
+use crate::domain::{Geometry, Samples};
+use crate::field::AnyField;
+use crate::io::FileError;
+use crate::pde::graph::{Expr, Leaf};
+use crate::posed::Posed;
+use crate::scalar::Real;
+use crate::{Points, Result};
+
+const POINTS: usize = 64;
+const TOLERANCE: f64 = 1e-9;
+/// A network's large weights cancel, and so magnify rounding.
+const FIELD_TOLERANCE: f64 = 1e-6;
+
+#[derive(Default)]
+struct Clause<'a> {
+    /// The sides that it holds on, unless it holds throughout the domain.
+    patches: Option<&'a [u32]>,
+    exprs: Vec<Expr<'a>>,
+}
+
+/// The clauses by name. The names are stored.
+fn clauses<'a>(posed: &'a Posed, sizes: &[f64]) -> BTreeMap<String, Clause<'a>> {
+    let (form, graph, mut clauses) = (&posed.form, posed.graph(), BTreeMap::<_, Clause<'a>>::new());
+    let ranges = ranges(posed);
+    let wave = |(c, size): (usize, &f64)| {
+        let along = |(axis, [lower, upper]): (usize, &[f64; 2])| {
+            Expr::Constant((1.0 + 0.3 * (axis + c) as f64) / (upper - lower))
+                * (graph.coordinate(axis) - Expr::Constant(*lower))
+        };
+        let phase: Expr<'a> = ranges.iter().enumerate().map(along).sum();
+        Expr::Constant(*size) * (Expr::Constant(0.7) + Expr::Constant(0.2) * (phase + Expr::ONE).sin())
+    };
+    let trial: Vec<_> = sizes.iter().enumerate().map(wave).collect();
+    let mut add = |kind: &str, component: usize, place: String, patches, expr: Expr<'a>| {
+        let clause = clauses.entry(format!("{kind} `{}`{place}", form.layout.label(component))).or_default();
+        clause.patches = patches;
+        clause.exprs.extend(graph.compose(&[expr], &trial));
+        if form.eigenvalue.is_some() {
+            clause.exprs.extend(graph.compose(&form.per_eigenvalue(&[expr]), &trial));
+        }
+    };
+    for (component, residual) in form.strong_residuals().into_iter().enumerate() {
+        add("the equation for", component, String::new(), None, residual);
+    }
+    for c in &posed.conditions {
+        let mismatch = form.mismatch(c.component, c.law);
+        add("the condition for", c.component, format!(" on {}", c.sides), Some(&c.patches[..]), mismatch);
+    }
+    for pin in &posed.pins {
+        let mismatch =
+            graph.substitute(&[graph.expr(pin.mismatch)], |leaf| matches!(leaf, Leaf::Normal(_)).then_some(Expr::ONE));
+        add("the condition for", pin.component, format!(" at {:?}", pin.site.coordinates), None, mismatch[0]);
+    }
+    for initial in &form.initial {
+        let kind = ["the initial value of", "the initial rate of"][initial.order];
+        add(kind, initial.component, String::new(), None, form.initial_mismatch(initial));
+    }
+    for (component, limit) in &form.obstacles {
+        let kind = if limit.is_upper { "the upper limit of" } else { "the lower limit of" };
+        add(kind, *component, String::new(), None, graph.expr(limit.value));
+    }
+    for pair in &posed.periodic {
+        let name = format!("the periodic sides {} and {}", pair.tags[0], pair.tags[1]);
+        clauses.insert(name, Clause { patches: Some(&pair.patches[0]), exprs: vec![Expr::ONE] });
+    }
+    clauses
+}
+
+/// The ends of each axis of the bounding box, and of each parameter.
+fn ranges(posed: &Posed) -> Vec<[f64; 2]> {
+    let (lower, upper) = posed.geometry.bounds();
+    let parameters = posed.form.parameters.iter().map(|(_, range)| [*range.start(), *range.end()]);
+    lower.into_iter().zip(upper).map(Into::into).chain(parameters).collect()
+}
+
+/// The unknowns, parameters and kind of domain.
+fn outline(posed: &Posed) -> String {
+    let labels = (0..posed.components()).map(|component| posed.form.layout.label(component));
+    let parameters: String = posed.form.parameters.iter().map(|(name, _)| format!(", over {name}")).collect();
+    let kind = match posed.geometry {
+        Geometry::Mesh(_) => "mesh",
+        Geometry::Cuboid { .. } => "cuboid",
+        Geometry::Ball { .. } => "ball",
+    };
+    format!("{} on a {kind} of dimension {}{parameters}", labels.collect::<Vec<_>>().join(", "), posed.dimension())
+}
+
+/// Where a clause holds, in numbers of order one: the measure and the centroid within the bounding box.
+fn extent(posed: &Posed, patches: Option<&[u32]>) -> Result<Vec<f64>> {
+    let (geometry, ranges) = (&posed.geometry, ranges(posed));
+    let (Some(patches), Some(_)) = (patches, geometry.mesh()) else {
+        let faces = patches.unwrap_or_default().iter().map(|&face| f64::from(face));
+        return Ok(faces.chain([geometry.measure().ln()]).collect());
+    };
+    let samples = geometry.sample_patches(patches, &Points::gauss(1), 0)?;
+    let measure: f64 = samples.weights.iter().sum();
+    let centre = |(axis, [lower, upper]): (usize, &[f64; 2])| {
+        let moment: f64 = (0..samples.len()).map(|k| samples.weights[k] * (samples.point(k)[axis] - lower)).sum();
+        moment / measure / (upper - lower)
+    };
+    Ok(ranges[..posed.dimension()].iter().enumerate().map(centre).chain([measure.ln()]).collect())
+}
+
+/// Points throughout the domain, and one in each region, however small that is.
+fn inner_points(posed: &Posed) -> Result<Vec<f64>> {
+    let mut coordinates = posed.geometry.sample(&Points::sobol(POINTS), 0)?.coordinates;
+    for tag in &posed.form.regions {
+        let first = posed.geometry.region(tag)?.first().copied().zip(posed.geometry.mesh());
+        coordinates.extend(first.into_iter().flat_map(|(cell, mesh)| mesh.cell_centre(cell as usize)));
+    }
+    Ok(coordinates)
+}
+
+/// A clause at points that have a value for each parameter.
+fn evaluate(posed: &Posed, clause: &Clause<'_>, coordinates: Vec<f64>, normals: Vec<f64>) -> Result<Vec<f64>> {
+    let dimension = posed.dimension() + posed.form.parameters.len();
+    let space = coordinates.chunks(dimension).flat_map(|point| &point[..posed.dimension()]).copied().collect();
+    let samples = Samples { dimension, coordinates, normals, ..posed.geometry.locate(space)? };
+    Ok(posed.evaluate(&clause.exprs, &samples).values)
+}
+
+/// The field at some points, in the middle of the ranges of its parameters.
+fn probe(field: &AnyField, points: Vec<f64>) -> Result<Vec<f64>> {
+    let middle: Vec<f64> = field.parameters.iter().map(|(_, range)| range.start().midpoint(*range.end())).collect();
+    Ok(field.with_parameters(&middle)?.jets_at(points, 0)?.values)
+}
+
+/// Stores the signature of a problem, and some values of its solution.
+pub fn put(archive: &mut Archive, posed: &Posed, field: &AnyField) -> Result<()> {
+    let (dimension, components, inner) = (posed.dimension(), posed.components(), inner_points(posed)?);
+    // The last iterate of a failed solve need not be finite.
+    let values = probe(field, inner.clone()).unwrap_or_default();
+    archive.put_numbers("probe.points", dimension, &inner);
+    archive.put_numbers("probe.values", components, &values);
+    archive.put_text("problem.outline", outline(posed));
+    archive.put_numbers("problem.ranges", 2, ranges(posed).as_flattened());
+
+    let clauses = clauses(posed, &sizes(&values, components));
+    archive.put_texts("problem.clause", clauses.keys());
+    for (k, clause) in clauses.values().enumerate() {
+        let sites = match clause.patches {
+            Some(patches) => posed.geometry.sample_patches(patches, &Points::sobol(POINTS / 2), 0)?,
+            None => Samples::loose(dimension, inner.clone()),
+        };
+        let Samples { dimension: width, coordinates, normals, .. } = posed.scattered(sites, POINTS / 2);
+        archive.put_numbers(&format!("problem.{k}.extent"), 1, &extent(posed, clause.patches)?);
+        archive.put_numbers(&format!("problem.{k}.points"), width, &coordinates);
+        archive.put_numbers(&format!("problem.{k}.normals"), dimension, &normals);
+        archive.put_numbers(&format!("problem.{k}.values"), 1, &evaluate(posed, clause, coordinates, normals)?);
+    }
+    Ok(())
+}
+
+/// The least power of two above each component. With the trial function of that size, no term hides another.
+fn sizes(values: &[f64], components: usize) -> Vec<f64> {
+    let size = |component: usize| {
+        let largest = values.iter().skip(component).step_by(components).fold(0.0, |a, b| f64::max(a, b.abs()));
+        if largest.is_normal() { 2.0 * f64::from_bits(largest.to_bits() >> 52 << 52) } else { 1.0 }
+    };
+    (0..components).map(size).collect()
+}
+
+fn agree(stored: &[f64], own: &[f64], slack: f64) -> bool {
+    let is_same = |(a, b): (&f64, &f64)| a == b || (a - b).abs() <= slack || (a.is_nan() && b.is_nan());
+    stored.len() == own.len() && stored.iter().zip(own).all(is_same)
+}
+
+/// Column by column, each relative to its own size.
+fn tables_agree(stored: &[f64], own: &[f64], columns: usize, tolerance: f64) -> bool {
+    (0..columns).all(|column| {
+        let [stored, own] = [stored, own].map(|t| t.iter().skip(column).step_by(columns).copied().collect::<Vec<_>>());
+        let finite: Vec<f64> = stored.iter().copied().filter(|value| value.is_finite()).collect();
+        agree(&stored, &own, tolerance * max_norm(&finite))
+    })
+}
+
+/// Fails, with what differs, unless the signature is that of this problem.
+pub fn check(archive: &Archive, posed: &Posed) -> Read<()> {
+    let differs = |what: &str| FileError::other_problem(format_args!("{what} differs"));
+    let (stored, own) = (archive.text("problem.outline")?, outline(posed));
+    if stored != own {
+        return Err(FileError::other_problem(format_args!("it has {stored}, and this one {own}")));
+    }
+    let (stored, own) = (archive.numbers("problem.ranges", 2)?, ranges(posed));
+    let is_same = |(stored, own): (&[f64], &[f64; 2])| agree(stored, own, TOLERANCE * (own[1] - own[0]));
+    if stored.len() != 2 * own.len() || !stored.chunks(2).zip(&own).all(is_same) {
+        return Err(differs("the extent of the domain, of time or of a parameter"));
+    }
+    let components = posed.components();
+    let clauses = clauses(posed, &sizes(&archive.numbers("probe.values", components)?, components));
+    let names = archive.texts("problem.clause");
+    if let Some(name) = names.iter().chain(clauses.keys()).find(|n| !names.contains(n) || !clauses.contains_key(*n)) {
+        return Err(FileError::other_problem(format_args!("only one of the two has {name}")));
+    }
+    for (k, (name, clause)) in clauses.iter().enumerate() {
+        let table = |part: &str, columns| archive.numbers(&format!("problem.{k}.{part}"), columns);
+        let (points, normals) = (table("points", own.len())?, table("normals", posed.dimension())?);
+        if clause.patches.is_some() && normals.len() / posed.dimension() != points.len() / own.len() {
+            return Err(Archive::invalid("problem.normals"));
+        }
+        let (stored_extent, stored_values) = (table("extent", 1)?, table("values", 1)?);
+        let is_there = extent(posed, clause.patches).is_ok_and(|own| agree(&stored_extent, &own, 1e3 * TOLERANCE));
+        let values = evaluate(posed, clause, points, normals).ok().filter(|_| is_there);
+        let values = values.ok_or_else(|| differs(&format!("the domain of {name}")))?;
+        if !tables_agree(&stored_values, &values, clause.exprs.len(), TOLERANCE) {
+            return Err(differs(name));
+        }
+    }
+    Ok(())
+}
+
+/// Fails unless the field that was read has the values that it had when it was stored.
+pub fn check_field(archive: &Archive, field: &AnyField) -> Read<()> {
+    let components = field.layout.components();
+    let (points, stored) =
+        (archive.numbers("probe.points", field.dimension())?, archive.numbers("probe.values", components)?);
+    if stored.is_empty()
+        || probe(field, points).is_ok_and(|own| agree(&stored, &own, FIELD_TOLERANCE * max_norm(&stored)))
+    {
+        return Ok(());
+    }
+    Err(FileError::other_problem("the solution has other values here, so the mesh or the data differ"))
+}
