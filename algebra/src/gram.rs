@@ -9,7 +9,8 @@ use rayon::prelude::*;
 
 use crate::Matrix;
 
-/// The block of the product that stays in registers is `VECTORS` vectors wide and `ROWS` high.
+/// The block of the product that stays in registers is `VECTORS` vectors wide and `ROWS` high, or twice that with
+/// 32 registers.
 const VECTORS: usize = 3;
 const ROWS: usize = 4;
 /// Two panels of this depth fit in the first-level cache.
@@ -22,6 +23,7 @@ struct PanelWidth;
 impl WithSimd for PanelWidth {
     type Output = usize;
 
+    #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) -> usize {
         VECTORS * S::F64_LANES.max(ROWS)
     }
@@ -38,7 +40,7 @@ pub(crate) fn add_upper(target: &mut [f64], a: MatRef<'_, f64>, b: Option<MatRef
         let right = b.map_or(left, |b| pack(b.subrows(first, depth), width, &mut packed_b));
         target.par_chunks_mut(width * size).enumerate().with_max_len(1).for_each(|(panel, rows)| {
             let (left, right) = (&left[panel * width * depth..][..width * depth], &right[panel * width * depth..]);
-            arch.dispatch(Band { rows, size, first: panel * width, width, left, right });
+            arch.dispatch(Band { rows, size, first: panel * width, left, right });
         });
     }
 }
@@ -70,7 +72,6 @@ struct Band<'a> {
     rows: &'a mut [f64],
     size: usize,
     first: usize,
-    width: usize,
     left: &'a [f64],
     right: &'a [f64],
 }
@@ -80,21 +81,29 @@ impl WithSimd for Band<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { rows, size, first, left, right, .. } = self;
-        // The same as `self.width`, but known to the compiler.
-        let width = VECTORS * S::F64_LANES.max(ROWS);
-        debug_assert_eq!(width, self.width);
+        if S::REGISTER_COUNT >= 32 && S::F64_LANES >= 2 * ROWS {
+            self.add::<S, { 2 * ROWS }>(simd)
+        } else {
+            self.add::<S, ROWS>(simd)
+        }
+    }
+}
+
+impl Band<'_> {
+    #[inline(always)]
+    fn add<S: Simd, const HEIGHT: usize>(self, simd: S) {
+        let (Self { rows, size, first, left, right }, width) = (self, PanelWidth.with_simd(simd));
         let strip = VECTORS * S::F64_LANES;
         for (block, left_block) in left.chunks(DEPTH * width).enumerate() {
             for (panel, right) in right.chunks(left.len()).enumerate() {
                 let right = &right[block * DEPTH * width..][..left_block.len()];
-                for (group, rows) in rows.chunks_mut(ROWS * size).enumerate().take(width / ROWS) {
+                for (group, rows) in rows.chunks_mut(HEIGHT * size).enumerate().take(width / HEIGHT) {
                     for offset in (0..width / strip).map(|k| k * strip) {
-                        let mut sums = [[simd.splat_f64s(0.0); VECTORS]; ROWS];
+                        let mut sums = [[simd.splat_f64s(0.0); VECTORS]; HEIGHT];
                         for (left, right) in left_block.chunks_exact(width).zip(right.chunks_exact(width)) {
-                            let (factors, vectors) = (&left[group * ROWS..][..ROWS], &right[offset..][..strip]);
+                            let (factors, vectors) = (&left[group * HEIGHT..][..HEIGHT], &right[offset..][..strip]);
                             let vectors = S::as_simd_f64s(vectors).0;
-                            for row in 0..ROWS {
+                            for row in 0..HEIGHT {
                                 let factor = simd.splat_f64s(factors[row]);
                                 for k in 0..VECTORS {
                                     sums[row][k] = simd.mul_add_e_f64s(factor, vectors[k], sums[row][k]);

@@ -21,8 +21,8 @@ PEERS: dict[str, tuple[str, dict[str, str]]] = {
     "pinn f64": ("ms", {"JAX": "step_jax.py pinn f64", "DeepXDE": "deepxde_torch.py pinn f64"}),
     "nodal f32": ("ms", {"JAX": "step_jax.py nodal f32"}),
     "nodal f64": ("ms", {"JAX": "step_jax.py nodal f64"}),
-    "accuracy": ("s", {"JAX": "accuracy_jax.py"}),
-    "fem": ("s", {"NGSolve, direct": "fem_ngsolve.py direct", "NGSolve, iterative": "fem_ngsolve.py ITERATIVE"}),
+    "accuracy": ("s", {"JAX, geodesic": "accuracy_jax.py geodesic", "JAX, our steps": "accuracy_jax.py chord"}),
+    "fem": ("s", {"NGSolve, direct": "fem_ngsolve.py direct", "NGSolve, iterative": "fem_ngsolve.py bddc-h1amg"}),
 }
 
 

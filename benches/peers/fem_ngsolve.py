@@ -1,6 +1,8 @@
 """Seconds for NGSolve's space, assembly and solve: Poisson, degree 2, grid 500.
 
-Usage: fem_ngsolve.py {direct,h1amg,bddc-h1amg,multigrid}
+Usage: fem_ngsolve.py {direct,bddc-h1amg,multigrid}
+
+Plain `h1amg` is left out: at degree 2 it had not finished after seven minutes.
 """
 
 import sys
@@ -11,7 +13,6 @@ from ngsolve.meshes import MakeStructured2DMesh
 
 SOLVER = sys.argv[1]
 PRECONDITIONERS = {
-    "h1amg": ("h1amg", {}),
     "bddc-h1amg": ("bddc", {"coarsetype": "h1amg"}),
     # Block smoothing at degree 2, over a direct solve at degree 1.
     "multigrid": ("multigrid", {"inverse": "sparsecholesky"}),
@@ -29,7 +30,7 @@ with ng.TaskManager():
     else:
         name, options = PRECONDITIONERS[SOLVER]
         preconditioner = ng.Preconditioner(stiffness, name, **options)
-        inverse = ng.CGSolver(stiffness.Assemble().mat, preconditioner.mat, precision=1e-9, maxsteps=500)
+        inverse = ng.CGSolver(stiffness.Assemble().mat, preconditioner.mat, tol=1e-9, maxsteps=500)
     solution = ng.GridFunction(space)
     solution.vec.data = inverse * ng.LinearForm(2 * ng.pi**2 * exact * v * ng.dx).Assemble().vec
     seconds = time.perf_counter() - start

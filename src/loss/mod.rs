@@ -201,6 +201,12 @@ impl Objective for Loss {
         self.parts.iter().flat_map(|part| part.residuals(&*self.network)).collect()
     }
 
+    fn value_and_residuals(&mut self, weights: &[f64]) -> (f64, Vec<f64>) {
+        let residuals = self.residuals(weights);
+        let is_square = self.parts.iter().all(|part| part.is_sum_of_squares());
+        (if is_square { residuum_algebra::dot(&residuals, &residuals) } else { self.value(weights) }, residuals)
+    }
+
     fn pull_back(&mut self, weights: &[f64], mut residuals: &[f64]) -> Vec<f64> {
         self.network.set_weights(weights);
         let mut result = vec![0.0; weights.len()];

@@ -1,4 +1,8 @@
-//! Levenberg-Marquardt with geodesic acceleration (Transtrum and Sethna, 2012).
+//! Levenberg-Marquardt, with steps that follow the curved valleys of the loss.
+//!
+//! The plain step `s` solves `Jᵀ(r + Js) + λs = 0`. Here it is corrected towards `Jᵀr(w + s) + λs = 0` by the chord
+//! method, with the same Jacobian and factor. To leading order the first correction is the geodesic acceleration of
+//! Transtrum and Sethna (2012); the further ones let the damping fall much sooner.
 
 use residuum_algebra::{Cholesky, Matrix, Recycling, add_scaled, step};
 
@@ -10,13 +14,15 @@ use crate::Result;
 const FIRST_DAMPING: f64 = 1e-4;
 /// Below this share of the trace, the damping would be lost in the rounding of the matrix.
 const LEAST_DAMPING: f64 = 1e-18;
-/// The share of a step over which the curvature of the residuals is differenced.
-const PROBE: f64 = 0.1;
+/// A correction costs a few per cent of a step. They end when one gains less than this share of the loss, and of what
+/// the step has gained in all.
+const LEAST_GAIN: f64 = 0.1;
+const MAX_CORRECTIONS: usize = 8;
 const ATTEMPTS: usize = 30;
 
 /// The default optimiser: damped Gauss-Newton steps, corrected for the curvature of the residuals.
 ///
-/// It reaches eight digits and more in a few hundred iterations, where Adam levels off near four. An iteration costs
+/// It reaches eight digits and more in some tens of iterations, where Adam levels off near four. An iteration costs
 /// about `m·n·min(m, n)` operations for `m` residuals and `n` weights, so it suits networks of a few thousand weights.
 /// It stores no matrix beyond 1 GiB: past 8192 weights, unless the Jacobian fits in that, it goes matrix-free and gains
 /// digits much more slowly.
@@ -53,7 +59,7 @@ pub(super) struct Damped {
 impl Stepper for Damped {
     fn step(&mut self, objective: &mut dyn Objective, weights: &mut Vec<f64>) -> Result<Option<f64>> {
         objective.resample()?;
-        let (loss, residuals) = (objective.value(weights), objective.residuals(weights));
+        let (loss, residuals) = objective.value_and_residuals(weights);
         let (gram, slope, jacobian): (_, _, Option<Matrix>) = match objective.linearise(weights)? {
             Linearisation::Weights { gram, slope } => (gram, slope, None),
             Linearisation::Residuals { jacobian } => (jacobian.outer_gram(), residuals.clone(), Some(jacobian)),
@@ -68,20 +74,9 @@ impl Stepper for Damped {
         let mut damping = self.damping.unwrap_or(FIRST_DAMPING * trace).max(LEAST_DAMPING * trace);
         for attempt in 0..ATTEMPTS {
             if self.cholesky.factor(&gram, damping) {
-                // (JᵀJ + λ)⁻¹ Jᵀ r = Jᵀ (JJᵀ + λ)⁻¹ r, so the smaller of the two systems serves.
-                let solve = |right: &[f64]| match &jacobian {
-                    Some(jacobian) => jacobian.transpose_times(&self.cholesky.solve(right)),
-                    None => self.cholesky.solve(right),
-                };
-                let descent = solve(&slope);
-                let [ahead, behind] =
-                    [-PROBE, PROBE].map(|length| objective.residuals(&step(weights, length, &descent)));
-                let second = |k: usize| ((ahead[k] - residuals[k]) + (behind[k] - residuals[k])) / (PROBE * PROBE);
-                let bend: Vec<f64> = (0..residuals.len()).map(second).collect();
-                let correction = solve(&if jacobian.is_some() { bend } else { objective.pull_back(weights, &bend) });
-                let mut trial = step(weights, -1.0, &descent);
-                add_scaled(&mut trial, -0.5, &correction);
-                let trial_loss = objective.value(&trial);
+                let model =
+                    Model { weights, residuals: &residuals, slope: &slope, jacobian: jacobian.as_ref(), damping };
+                let (trial, trial_loss) = model.minimise(objective, &self.cholesky, loss);
                 if trial_loss < loss {
                     self.damping = Some(damping / 3.0);
                     *weights = trial;
@@ -100,5 +95,46 @@ impl Stepper for Damped {
     fn restore(&mut self, state: &[f64], _: usize) -> Option<()> {
         self.damping = state.first().copied();
         (state.len() <= 1).then_some(())
+    }
+}
+
+/// The linearisation at some weights, with its damping.
+struct Model<'a> {
+    weights: &'a [f64],
+    residuals: &'a [f64],
+    /// Half the gradient, or the residuals if there is a Jacobian.
+    slope: &'a [f64],
+    /// If the system is that of the residuals: `(JᵀJ + λ)⁻¹ Jᵀ = Jᵀ (JJᵀ + λ)⁻¹`, so the smaller of the two serves.
+    jacobian: Option<&'a Matrix>,
+    damping: f64,
+}
+
+impl Model<'_> {
+    /// The weights after the damped step and its corrections, with their loss. `loss` is that before the step.
+    fn minimise(&self, objective: &mut dyn Objective, factor: &Cholesky, loss: f64) -> (Vec<f64>, f64) {
+        let moved = |descent: &[f64]| match self.jacobian {
+            Some(jacobian) => step(self.weights, -1.0, &jacobian.transpose_times(descent)),
+            None => step(self.weights, -1.0, descent),
+        };
+        let mut descent = factor.solve(self.slope);
+        let mut trial = moved(&descent);
+        let (mut trial_loss, mut unmet) = objective.value_and_residuals(&trial);
+        for _ in 0..MAX_CORRECTIONS {
+            if self.jacobian.is_none() {
+                unmet = step(self.slope, 1.0, &objective.pull_back(self.weights, &step(&unmet, -1.0, self.residuals)));
+            }
+            add_scaled(&mut unmet, -self.damping, &descent);
+            add_scaled(&mut descent, 1.0, &factor.solve(&unmet));
+            let next = moved(&descent);
+            let (next_loss, residuals) = objective.value_and_residuals(&next);
+            let gain = trial_loss - next_loss;
+            if gain > 0.0 {
+                (trial, trial_loss, unmet) = (next, next_loss, residuals);
+            }
+            if gain.is_nan() || gain <= LEAST_GAIN * next_loss.abs().min((loss - next_loss).abs()) {
+                break;
+            }
+        }
+        (trial, trial_loss)
     }
 }

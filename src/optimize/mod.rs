@@ -34,6 +34,10 @@ pub(crate) trait Objective {
 
     fn residuals(&mut self, weights: &[f64]) -> Vec<f64>;
 
+    fn value_and_residuals(&mut self, weights: &[f64]) -> (f64, Vec<f64>) {
+        (self.value(weights), self.residuals(weights))
+    }
+
     /// `JᵀM` times a vector that is laid out like the residuals.
     fn pull_back(&mut self, weights: &[f64], residuals: &[f64]) -> Vec<f64>;
 
