@@ -16,11 +16,17 @@ pde! {
     on boundary: u = manufactured;
 }
 
-const GRIDS: [usize; 7] = [4, 6, 8, 11, 16, 22, 32];
+/// Up to 576 test functions; the paper goes to 601.
+const GRIDS: [usize; 7] = [4, 6, 8, 11, 14, 19, 25];
 
-/// As in the paper: linear test functions, and a quadrature of precision 3.
+/// As in the paper: linear test functions, a quadrature of precision 3, and more weights than tests.
 fn vpinn() -> Vpinn {
-    Vpinn::test_degree(1).quadrature(3).network(Network::mlp([16, 16]))
+    Vpinn::test_degree(1).quadrature(3).network(Network::mlp([24, 24])).norm(ResidualNorm::Plain)
+}
+
+/// The paper's first optimiser.
+fn adam() -> Adam {
+    Adam::new(3000).rate(1e-2).schedule(Schedule::Exponential { final_rate: 1e-3 })
 }
 
 fn estimator() -> Residual {
@@ -38,7 +44,7 @@ fn convergence() -> residuum::Result<()> {
     println!("grid      error   estimate  ratio");
     for n in GRIDS {
         let problem = Tanh.on(&Mesh::<2>::unit_cube(n)?)?;
-        let network = problem.solve(vpinn().optimizer(GaussNewton::new(60)))?;
+        let network = problem.solve(vpinn().optimizer(adam().then(Bfgs::new(2000))))?;
         let (error, estimate) = (network.report().error()?.h1_seminorm, problem.estimate(&network, estimator())?);
         println!("{n:4} {error:10.3e} {:10.3e} {:6.1}", estimate.total(), estimate.total() / error);
         errors.push((1.0 / n as f64, error));
@@ -62,7 +68,7 @@ fn training() -> residuum::Result<()> {
     let problem = Tanh.on(&Mesh::<2>::unit_cube(8)?)?;
     let (exact, mut history) = (problem.exact()?, Vec::new());
     let measure = |field: Field<2>| Ok((problem.estimate(&field, estimator())?, field.distance(&exact)?.h1_seminorm));
-    problem.solve_with(vpinn().norm(ResidualNorm::Plain).optimizer(Adam::new(3000)), |progress| {
+    problem.solve_with(vpinn().optimizer(adam()), |progress| {
         let iteration = progress.record().iteration;
         if iteration % 50 == 1 {
             history

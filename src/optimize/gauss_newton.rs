@@ -33,9 +33,9 @@ pub struct GaussNewton {
 }
 
 impl Default for GaussNewton {
-    /// At most 400 iterations.
+    /// At most 200 iterations.
     fn default() -> Self {
-        Self::new(400)
+        Self::new(200)
     }
 }
 

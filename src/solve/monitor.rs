@@ -106,6 +106,10 @@ impl<'a> Monitor<'a> {
         (self.history, self.notes) = (history, notes);
     }
 
+    pub fn last_solver(&self) -> Option<&'static str> {
+        self.history.last().map(|record| record.solver)
+    }
+
     pub fn iterations(&self) -> usize {
         self.history.len()
     }

@@ -40,6 +40,8 @@ pub(super) fn advise(posed: &Arc<Posed>, outcome: &Outcome, monitor: &mut Monito
         format!("{size}; the initial state misses a boundary condition, so the solution is least accurate near the start")
     } else if fresh > 10.0 * own.sqrt() {
         format!("{size}, but far less at the points trained on: there are too few points for this network")
+    } else if outcome.stop == Stop::IterationLimit && monitor.last_solver() != Some("Gauss-Newton") {
+        format!("{size}; more iterations, or `GaussNewton`, would lower it unless the network is too small")
     } else if outcome.stop == Stop::IterationLimit && monitor.is_still_falling() {
         format!("{size}, and still falling: more iterations would help, and if few do the network is too small")
     } else {

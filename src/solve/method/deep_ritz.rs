@@ -63,7 +63,7 @@ impl Solver for DeepRitz {
         }
         let recipe = if posed.is(Kind::Eigenvalue) { loss::rayleigh } else { loss::ritz };
         let loss = &|setting: &_| recipe(setting, points, self.resample);
-        let finer: &Recipe<'_> = &|setting| recipe(setting, points.with_count(3 * points.count()), false);
+        let finer: &Recipe<'_> = &|setting| recipe(setting, points.with_count(points.count().saturating_mul(3)), false);
         let ansatz = Ansatz::new(posed, &self.training.dirichlet, true)?;
         let plan = Plan { ansatz, loss, is_energy: true, check: (!self.resample).then_some(finer), nodal: None };
         let mut outcome = self.training.run(posed, plan, monitor)?;

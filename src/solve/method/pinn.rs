@@ -9,7 +9,7 @@ use crate::loss::{self, Ansatz};
 use crate::posed::{Kind, Posed};
 use crate::solve::adapt::PointRefinement;
 use crate::solve::monitor::{Monitor, Outcome};
-use crate::solve::train::{Plan, Training, training_options};
+use crate::solve::train::{Plan, Recipe, Training, training_options};
 use crate::{Pde, Points, Result};
 
 /// A network that minimises the strong residual at collocation points.
@@ -67,8 +67,11 @@ impl Solver for Pinn {
         let points = self.points.unwrap_or_else(|| default_points(posed, is_box && !self.resample));
         let loss = &|setting: &_| loss::pinn(setting, points, self.resample);
         let ansatz = Ansatz::new(posed, &self.training.dirichlet, true)?;
-        let outcome =
-            self.training.run(posed, Plan { ansatz, loss, is_energy: false, check: None, nodal: None }, monitor)?;
+        // No network can follow a rough start, so in the end it would hide the mismatch between its points.
+        let finer: &Recipe<'_> =
+            &|setting| loss::pinn(setting, points.with_count(points.count().saturating_mul(3)), false);
+        let check = (ansatz.scales.has_rough_start && !self.resample).then_some(finer);
+        let outcome = self.training.run(posed, Plan { ansatz, loss, is_energy: false, check, nodal: None }, monitor)?;
         let outcome = match self.refinement {
             Some(refinement) => refinement.run(posed, &self.training, points, outcome, monitor)?,
             None => outcome,

@@ -13,6 +13,8 @@ use crate::{Cluster, Result};
 const SOLVED: f64 = 1e-27;
 /// So is one that has fallen by this factor, and that no step can lower.
 const NEARLY_SOLVED: f64 = 1e-20;
+/// Once it has fallen by this factor, only halving it counts as progress.
+const POLISHED: f64 = 1e-16;
 /// Adam's steps are too cheap to check each one on other points.
 const STEPS_PER_CHECK: usize = 20;
 
@@ -148,15 +150,19 @@ impl Run<'_, '_> {
 
     /// Counts the iteration as progress or as idle.
     fn has_stalled(&mut self, position: &mut Position, loss: f64) -> bool {
-        // An energy differs from its least value only by the square of the error.
-        let resolution = if self.is_energy { 1e-13 } else { 1e-4 };
+        let resolution = match self.is_energy {
+            // An energy differs from its least value only by the square of the error.
+            true => 1e-13,
+            false if self.has_fallen_by(POLISHED, loss) => 0.5,
+            false => 1e-4,
+        };
         position.idle += 1;
         if self.loss.is_random() || self.best.score < position.milestone - resolution * position.milestone.abs() {
             (position.milestone, position.idle) = (self.best.score, 0);
         }
         let has_stalled = self.stages[position.stage].patience().is_some_and(|patience| position.idle >= patience);
         if has_stalled && self.check.is_some() && loss < self.best.loss - resolution * loss.abs() {
-            self.monitor.note("the energy kept falling at its own points but not at others; more points would help");
+            self.monitor.note("the loss kept falling at its own points but not at others; more points would help");
         }
         has_stalled
     }
