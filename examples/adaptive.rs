@@ -45,19 +45,19 @@ fn finite_elements() -> residuum::Result<()> {
         ControlFlow::Continue(())
     })?;
     let errors = errors.into_iter().collect::<residuum::Result<Vec<_>>>()?;
-    println!("{}\n{}", adapted.report(), adapted.residual());
+    println!("{}\n{}", adapted.report(), adapted.estimate());
     // A rate is asymptotic, so it is fitted to the finer half of the meshes.
     let rate = |points: &[(f64, f64)]| -slope(&points[points.len() / 2..]);
     println!("uniform_rate = {:.3}\nfem_rate = {:.3}\n", rate(&uniform), rate(&errors));
 
-    adapted.residual().indicators().write_vtu("out/adaptive/indicators.vtu")?;
+    adapted.estimate().indicators().write_vtu("out/adaptive/indicators.vtu")?;
     Chart::new("Elements of degree 2 at a corner")
         .x_label("unknowns")
         .log_x()
         .log_y()
         .line("H¹ error, uniform", uniform)
         .line("H¹ error, adapted", errors)
-        .line("estimate, adapted", adapted.history().iter().map(|level| (level.unknowns as f64, level.estimate)))
+        .line("estimate, adapted", adapted.levels().iter().map(|level| (level.unknowns as f64, level.estimate)))
         .write("out/adaptive/convergence.png")
 }
 
@@ -66,14 +66,14 @@ fn network() -> residuum::Result<()> {
     let nodes = grid.refine()?.vertex_count();
     let adapted = Corner.on(&Mesh::l_shape(1)?)?.adapt(method.clone(), Adaptivity::default().unknowns(nodes))?;
     // The uniform mesh gets as many iterations as all the adapted ones could take.
-    let uniform = Corner.on(&grid)?.solve(method.optimizer(GaussNewton::new(60 * adapted.history().len())))?;
+    let uniform = Corner.on(&grid)?.solve(method.optimizer(GaussNewton::new(60 * adapted.levels().len())))?;
     let (uniform, adapted_error) = (error(&uniform)?, error(&adapted)?);
-    let adapted_nodes = adapted.history().last().map_or(0, |level| level.unknowns);
+    let adapted_nodes = adapted.levels().last().map_or(0, |level| level.unknowns);
     println!(
         "IVPINN, H¹ error: {uniform:.3e} on {nodes} uniform nodes, {adapted_error:.3e} on {adapted_nodes} adapted"
     );
     println!("network_gain = {:.2}\n", uniform / adapted_error);
-    adapted.residual().indicators().plot("out/adaptive/indicators.png")?;
+    adapted.estimate().indicators().plot("out/adaptive/indicators.png")?;
     adapted.plot("out/adaptive/network.png")
 }
 

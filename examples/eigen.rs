@@ -79,7 +79,7 @@ fn condensate<const D: usize>(table: usize, levels: impl Iterator<Item = i32>) -
     let network = Condensate.on(&Cuboid::<D>::unit())?.solve(adam(D, 300))?;
     println!("\nTable {table}: Newton's method for Gross-Pitaevskii from 300 epochs, in {D}D");
     println!("     h  first residual  first λ  steps  residual        λh");
-    let residual = |state: &Solution<D>| state.report().residual().unwrap_or(f64::NAN);
+    let residual = |state: &Solution<D>| state.report().eigen_residual().unwrap_or(f64::NAN);
     for level in levels {
         let problem = Condensate.on(&Mesh::<D>::unit_cube(1 << level)?)?;
         let elements = Fem::degree(1).guess(&network).step_tolerance(0.25_f64.powi(level));
@@ -104,7 +104,7 @@ fn l_shape() -> Result<()> {
     let modes = Membrane.on(&Mesh::new(graded, uniform.cells())?)?.eigenpairs(9, Fem::degree(4))?;
     println!("\nThe lowest eigenvalues of the L-shape; the last two are both 5π²");
     for (number, mode) in (1..).zip(&modes) {
-        let residual = mode.report().residual().unwrap_or(f64::NAN);
+        let residual = mode.report().eigen_residual().unwrap_or(f64::NAN);
         println!("l_shape_{number} = {:.7}  (residual {residual:.0e})", mode.eigenvalue()?);
     }
     let pictures = modes[0].named("first")?.and(&modes[1].named("second")?)?.and(&modes[2].named("third")?)?;

@@ -110,7 +110,7 @@ fn laplace(seed: u64) -> Result<()> {
 fn stokes(seed: u64) -> Result<()> {
     let disc = Ball::new([0.0, 0.0], 1.0)?;
     let (on_mesh, on_disc) = (Stokes.on(&Mesh::disc([0.0, 0.0], 1.0, 1.0 / 16.0)?)?, Stokes.on(&disc)?);
-    let goal = Goal::segment([0.0, 0.0], [1.0, 0.0]).of_component("v", 1);
+    let goal = Goal::segment([0.0, 0.0], [1.0, 0.0]).of("v[1]");
     let (equal_order, taylor_hood) = (goal.clone().degree(1).stabilised(), goal.degree(3));
     // The adjoint velocity has no divergence, so any pressure serves.
     let pressure = Field::scalar(&disc, |_| 0.0).named("p")?;

@@ -37,7 +37,7 @@ fn adam(dimension: usize, epochs: usize) -> Pinn {
 
 /// The paper's algorithm 1 for cells of size `h = 2^-level`: at most 15 plain Newton steps, down to `h²/100`.
 fn newton(level: i32) -> Fem {
-    Fem::degree(1).line_search(false).iterations(15).step_tolerance(0.01 * 0.25_f64.powi(level))
+    Fem::degree(1).without_line_search().iterations(15).step_tolerance(0.01 * 0.25_f64.powi(level))
 }
 
 /// The largest nodal error of a field, as a solution of the semilinear problem.

@@ -1,4 +1,14 @@
-#![doc = include_str!("../README.md")]
+//! State a PDE once; solve it with a neural network, finite elements or both; and get the answer with its error.
+//!
+//! | Step | With |
+//! |---|---|
+//! | State it | [`pde!`] |
+//! | Pose it on a domain | [`Pose::on`] with a [`Mesh`], a [`Cuboid`] or a [`Ball`] |
+//! | Solve it | [`Problem::solve`] with [`Fem`], [`Pinn`], [`Ivpinn`], [`Vpinn`], [`PinnDg`], [`DeepRitz`] or [`Hybrid`] |
+//! | Ask how wrong it is | [`Report::estimate`], or [`Problem::estimate`] with [`EnergyNorm`], [`Goal`] or [`Residual`] |
+//! | Use it | A [`Solution`] is a [`Field`], with values, norms, pictures and files |
+//!
+//! The manual is the folder `docs` of the source. It starts with `tutorial.md`.
 
 // The code that `pde!` generates names this crate, in its own tests too.
 extern crate self as residuum;
@@ -69,6 +79,8 @@ pub mod prelude {
 /// The pages of the manual, so that their code is tested.
 #[cfg(doctest)]
 mod manual {
+    #[doc = include_str!("../README.md")]
+    struct Readme;
     #[doc = include_str!("../docs/adaptivity.md")]
     struct Adaptivity;
     #[doc = include_str!("../docs/backends.md")]

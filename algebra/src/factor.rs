@@ -17,13 +17,11 @@ use crate::{Pattern, Sparse, norm};
 const SINGULAR_BELOW: f64 = 8.0 * f64::EPSILON;
 
 /// Why a matrix has no factors.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FactorError {
     /// The matrix is singular to working precision.
-    #[error("the matrix is singular")]
     Singular,
     /// The factors do not fit in memory, or in 32-bit indices.
-    #[error("the factors are too large")]
     TooLarge,
 }
 

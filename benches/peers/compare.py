@@ -74,7 +74,14 @@ def main() -> None:
         for name, times in zip(commands, others, strict=True):
             mine, theirs = statistics.median(own), statistics.median(times)
             rounds = ", ".join(f"{b / a:.1f}" for a, b in zip(own, times, strict=True))
-            cells = [f"`{workload}`", f"{mine:.3g} {unit}", name, f"{theirs:.3g} {unit}", f"{theirs / mine:.1f}", rounds]
+            cells = [
+                f"`{workload}`",
+                f"{mine:.3g} {unit}",
+                name,
+                f"{theirs:.3g} {unit}",
+                f"{theirs / mine:.1f}",
+                rounds,
+            ]
             print(f"| {' | '.join(cells)} |", flush=True)
         if workload.startswith("pinn"):
             rate, reached = figure(peer(f"step_jax.py gemm {workload[-3:]}")), PINN_FLOPS / statistics.median(own) / 1e6

@@ -110,6 +110,8 @@ pub(crate) fn gram_matrix(
     Ok(assembler.system(&vec![0.0; spaces.len()])?.1)
 }
 
+type SparseRow = Vec<(usize, f64)>;
+
 enum Inverse {
     Direct(Factor),
     Iterative(Multigrid),
@@ -123,7 +125,7 @@ pub(crate) struct System<'a> {
     constraints: Cow<'a, Constraints>,
     inverse: Inverse,
     /// For each floating component: the row of the pinned unknown, and the response to a uniform source.
-    dropped: Vec<(Vec<(usize, f64)>, Vec<f64>)>,
+    dropped: Vec<(SparseRow, Vec<f64>)>,
 }
 
 impl<'a> System<'a> {

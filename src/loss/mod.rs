@@ -133,11 +133,10 @@ impl Loss {
         self.draws
     }
 
-    /// Moves to the points that it would have after this many draws.
-    pub fn skip_to(&mut self, draws: u32) -> Result<()> {
-        let Some(earlier) = draws.checked_sub(1) else { return Ok(()) };
-        self.draws = earlier.into();
-        self.resample().map(drop)
+    /// Moves to the points that it would have after this many draws, from one. Returns whether it draws any.
+    pub fn skip_to(&mut self, draws: u32) -> Result<bool> {
+        self.draws = u64::from(draws) - 1;
+        self.resample()
     }
 
     pub fn check_finite(&mut self, weights: &[f64]) -> Result<()> {

@@ -22,6 +22,7 @@ const MAX_WEIGHTS: usize = 1 << 24;
 /// let deep = Network::residual_lifted(50, 3).activation(Activation::CubicRelu);
 /// ```
 #[derive(Clone, Debug, PartialEq)]
+#[must_use]
 pub struct Network {
     pub(crate) form: Form,
     pub(crate) activation: Activation,
@@ -94,7 +95,6 @@ impl Network {
     }
 
     /// Sets the activation of all hidden layers.
-    #[must_use]
     pub fn activation(mut self, activation: Activation) -> Self {
         self.activation = activation;
         self
@@ -105,7 +105,6 @@ impl Network {
     ///
     /// A plain network learns oscillations slowly or not at all. Give about the number of periods that the solution
     /// has, and a first layer several times as wide.
-    #[must_use]
     pub fn fourier_features(mut self, waves: f64) -> Self {
         self.waves = Some(waves);
         self

@@ -115,6 +115,7 @@ impl Stage {
 
 /// One optimiser, or several that run in turn: `Adam::new(3000).then(Bfgs::new(2000))`.
 #[derive(Clone, Debug, PartialEq)]
+#[must_use]
 pub struct Optimizer(pub(crate) Vec<Stage>);
 
 impl Default for Optimizer {
@@ -144,7 +145,6 @@ chainable!(Adam Bfgs Lbfgs GaussNewton);
 
 impl Optimizer {
     /// These optimisers, and then another from the best weights that they found.
-    #[must_use]
     pub fn then(mut self, next: impl Into<Self>) -> Self {
         self.0.extend(next.into().0);
         self

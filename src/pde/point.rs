@@ -155,3 +155,9 @@ impl<S: Real, const D: usize> Point<'_, S, D> {
         self.has_dimension(name, entries.len()).then(|| from_fn(|axis| entries[axis]))
     }
 }
+
+impl<S, const D: usize> std::fmt::Debug for Point<'_, S, D> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Point").finish_non_exhaustive()
+    }
+}

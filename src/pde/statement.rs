@@ -96,6 +96,13 @@ impl Layout {
         if *is_vector { format!("{name}[{}]", component - components.start) } else { name.clone() }
     }
 
+    /// The component with this label. `role` is what an error calls it.
+    pub fn component(&self, role: &str, label: &str) -> crate::Result<usize> {
+        let labels: Vec<String> = (0..self.components()).map(|component| self.label(component)).collect();
+        let refusal = || crate::Error::invalid(role, format!("`{label}`"), format!("one of `{}`", labels.join("`, `")));
+        labels.iter().position(|known| known == label).ok_or_else(refusal)
+    }
+
     pub fn names(&self) -> String {
         self.0.iter().map(|unknown| format!("`{}`", unknown.name)).collect::<Vec<_>>().join(", ")
     }

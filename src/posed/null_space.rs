@@ -9,6 +9,9 @@ use crate::pde::{Law, PdeError};
 use crate::scalar::Real;
 use crate::{Error, Points, Result};
 
+/// An expression, on some patches or else in the domain.
+type Integrand<'a> = (Expr<'a>, Option<&'a [u32]>);
+
 impl Posed {
     /// Points on the patches, or in the domain if there are none.
     pub(super) fn gauss_points(&self, patches: Option<&[u32]>, density: usize) -> Result<Samples> {
@@ -92,7 +95,7 @@ impl Posed {
 
     /// The integral of a component's equation over the domain, as integrals of data alone. There is none unless the
     /// unknowns enter its source only as a divergence whose boundary values are given, as in `div(v) = 0`.
-    pub fn balance_terms(&self, component: usize) -> Result<Option<Vec<(Expr<'_>, Option<&[u32]>)>>> {
+    pub fn balance_terms(&self, component: usize) -> Result<Option<Vec<Integrand<'_>>>> {
         let graph = self.graph();
         let source = graph.expr(self.form.balances[component].source);
         let data = graph.substitute(&[source], |leaf| leaf.is_unknown().then_some(Expr::ZERO))[0];

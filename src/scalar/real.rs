@@ -2,8 +2,8 @@
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-/// What a scalar has to provide beyond arithmetic. Unnameable outside the crate, which seals [`Real`].
-pub trait Primitives: Sized {
+/// What a scalar has to provide beyond arithmetic. Private, which seals [`Real`].
+pub(crate) trait Primitives: Sized {
     fn of(value: f64) -> Self;
     fn apply(self, function: Elementary) -> Self;
     fn power(self, exponent: Self) -> Self;
@@ -15,7 +15,7 @@ macro_rules! real {
     ($($variant:ident $method:ident $doc:literal,)*) => {
         /// A smooth function of one variable.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-        pub enum Elementary {
+        pub(crate) enum Elementary {
             $($variant,)*
         }
 
@@ -27,6 +27,7 @@ macro_rules! real {
         ///
         /// It has no comparison and no conversion to `f64`, because the solvers also evaluate an equation in a scalar
         /// that records a graph. Branch with [`select`](Self::select). The trait is sealed.
+        #[expect(private_bounds, reason = "the private supertrait seals this one")]
         pub trait Real:
             Primitives
             + Copy

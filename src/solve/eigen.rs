@@ -37,7 +37,7 @@ impl<P: WeakForm, const D: usize> Problem<P, Mesh<D>> {
     /// The lowest `count` eigenpairs of a symmetric linear problem, ascending and with repeats, in the given elements.
     ///
     /// The eigenfunctions are orthonormal. Each has its [`eigenvalue`](Solution::eigenvalue) and
-    /// [`residual`](crate::Report::residual).
+    /// [residual](crate::Report::eigen_residual).
     ///
     /// # Errors
     /// If the problem is not of that kind, or `count` is zero, above 1000 or above the number of free nodes.

@@ -38,7 +38,7 @@ impl Findings {
 
 impl Report {
     /// For an eigenproblem solved by finite elements: the Euclidean norm of `A(u) - λMu` over the free nodes.
-    pub fn residual(&self) -> Option<f64> {
+    pub fn eigen_residual(&self) -> Option<f64> {
         self.findings.residual
     }
 }

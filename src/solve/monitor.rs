@@ -1,5 +1,6 @@
 //! The history, the callback and the progress bar of a running solve.
 
+use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -37,6 +38,12 @@ impl<const D: usize> Progress<'_, D> {
     /// The solution as it now stands. It is made only when asked for.
     pub fn field(&self) -> Result<Field<D>> {
         (self.0.field)().map(Field)
+    }
+}
+
+impl<const D: usize> fmt::Debug for Progress<'_, D> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Progress").field(&self.0.record).finish_non_exhaustive()
     }
 }
 

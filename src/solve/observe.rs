@@ -74,14 +74,7 @@ fn observe(
     [times, noise]: [Option<Vec<f64>>; 2],
 ) -> Result<Posed> {
     let (form, count) = (&posed.form, points.len() / posed.dimension());
-    let labels: Vec<String> = (0..form.components()).map(|component| form.layout.label(component)).collect();
-    let Some(component) = labels.iter().position(|label| label == unknown) else {
-        return Err(Error::invalid(
-            "the observed unknown",
-            format!("`{unknown}`"),
-            format!("one of `{}`", labels.join("`, `")),
-        ));
-    };
+    let component = form.layout.component("the observed unknown", unknown)?;
     if form.parameters.len() > usize::from(form.has_time) {
         return Err(Error::unsupported(
             "a parametric family cannot be fitted to observations; `infer` the parameter instead",

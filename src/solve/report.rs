@@ -29,6 +29,8 @@ pub enum Stop {
     ToleranceMet,
     /// The error is above the tolerance, and as small as the mesh allows.
     MeshTooCoarse,
+    /// It had not ended: this is a checkpoint.
+    InProgress,
 }
 
 impl fmt::Display for Stop {
@@ -41,6 +43,7 @@ impl fmt::Display for Stop {
             Self::Diverged => "the iteration diverged",
             Self::ToleranceMet => "the tolerance is met",
             Self::MeshTooCoarse => "the mesh is too coarse for the tolerance",
+            Self::InProgress => "not yet; this is a checkpoint",
         })
     }
 }

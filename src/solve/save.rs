@@ -16,7 +16,7 @@ use crate::pde::graph::Inputs;
 use crate::posed::Posed;
 use crate::{Activation, Domain, Error, Field, Inferred, Result};
 
-const STOPS: [(Stop, &str); 7] = [
+const STOPS: [(Stop, &str); 8] = [
     (Stop::Converged, "converged"),
     (Stop::Stalled, "stalled"),
     (Stop::IterationLimit, "iteration_limit"),
@@ -24,6 +24,7 @@ const STOPS: [(Stop, &str); 7] = [
     (Stop::Diverged, "diverged"),
     (Stop::ToleranceMet, "tolerance_met"),
     (Stop::MeshTooCoarse, "mesh_too_coarse"),
+    (Stop::InProgress, "in_progress"),
 ];
 /// The most phases of a hybrid, solvers in a history, and bytes in the name of one.
 const MAX_COUNT: usize = 64;
@@ -137,14 +138,11 @@ fn report(archive: &Archive, posed: &Arc<Posed>, depth: usize) -> Read<Report> {
     signature::check(archive, posed)?;
     let has_elements = archive.has("elements.values");
     let network = archive.has("network.functions").then(|| network(archive, posed, !has_elements)).transpose()?;
-    let findings = findings(archive, posed, depth)?;
-    let (field, function) = match &network {
+    let mut findings = findings(archive, posed, depth)?;
+    let (mut field, function) = match &network {
         _ if has_elements => elements::get(archive, posed)?,
         Some(Trained { interpretation, weights, .. }) => {
-            let field = interpretation.field(weights);
-            let is_normalised = findings.eigenvalue.is_some() && posed.form.eigenvalue.is_some();
-            let field = if is_normalised { field.and_then(|field| Ok(normalise(posed, &field)?.0)) } else { field };
-            (field.map_err(FileError::corrupt)?, None)
+            (interpretation.field(weights).map_err(FileError::corrupt)?, None)
         }
         None => {
             return Err(FileError::malformed(format_args!(
@@ -152,13 +150,22 @@ fn report(archive: &Archive, posed: &Arc<Posed>, depth: usize) -> Read<Report> {
             )));
         }
     };
-    signature::check_field(archive, &field)?;
+    // The weights of an eigenfunction have any norm. A checkpoint has no eigenvalue yet, and stored values at that norm.
+    let is_checked_first = findings.eigenvalue.is_none();
+    is_checked_first.then(|| signature::check_field(archive, &field)).transpose()?;
+    if posed.form.eigenvalue.is_some()
+        && !has_elements
+        && let Ok((normalised, eigenvalue)) = normalise(posed, &field)
+    {
+        (field, findings.eigenvalue) = (normalised, findings.eigenvalue.or(Some(eigenvalue)));
+    }
+    (!is_checked_first).then(|| signature::check_field(archive, &field)).transpose()?;
 
     let galerkin = function.filter(|_| archive.has("elements.galerkin"));
-    let (name, [unknowns, seconds]) = (archive.text("stop")?, archive.row("summary")?);
+    let [unknowns, seconds] = archive.row("summary")?;
     Ok(Report {
         method: archive.text("method")?.into(),
-        stop: STOPS.iter().find(|(_, known)| *known == name).ok_or_else(|| Archive::invalid("stop"))?.0,
+        stop: stop(archive)?,
         unknowns: unknowns as usize,
         seconds,
         loss: archive.numbers("loss", 1)?.pop(),
@@ -203,6 +210,11 @@ fn findings(archive: &Archive, posed: &Arc<Posed>, depth: usize) -> Read<Finding
         inferred: archive.texts("inferred.name").into_iter().zip(numbers).collect(),
         active: if archive.has("contact") { Some([nodes("contact")?, nodes("slip")?]) } else { None },
     })
+}
+
+pub(super) fn stop(archive: &Archive) -> Read<Stop> {
+    let name = archive.text("stop")?;
+    Ok(STOPS.iter().find(|(_, known)| *known == name).ok_or_else(|| Archive::invalid("stop"))?.0)
 }
 
 pub(super) fn history(archive: &Archive) -> Read<Vec<Record>> {

@@ -172,17 +172,19 @@ impl Stopping {
         state
     }
 
-    /// Goes on from a [`state`](Self::state) for this many weights, unless that has the wrong length.
-    pub fn restore(&mut self, state: &[f64], weights: usize, field: Interpret<'_>) -> Option<()> {
+    /// Goes on from a [`state`](Self::state) for this many weights, unless that has the wrong length. Returns whether
+    /// the tolerance is the same, so that a verdict from then still holds.
+    pub fn restore(&mut self, state: &[f64], weights: usize, field: Interpret<'_>) -> Option<bool> {
         let (&[limit, steps, streak, step, loss, measure], best) = state.split_first_chunk()?;
         let count = |number: f64| number as u32 as usize;
         (self.steps, self.last) = (count(steps), (count(step), loss, measure));
-        self.streak = if limit == self.limit { count(streak) } else { 0 };
         if let Some((&loss, best)) = best.split_first() {
             let field = (best.len() == weights).then(|| field(best))?;
             self.best = field.and_then(|field| self.find(&field, false)).ok().map(|found| (best.to_vec(), loss, found));
         }
-        Some(())
+        let is_met = self.best.as_ref().is_some_and(|(.., finding)| finding.measure <= self.limit);
+        self.streak = if is_met { count(streak) } else { 0 };
+        Some(limit == self.limit && self.streak == count(streak))
     }
 
     /// The error that is left when the discrete equations of the answer's own space are solved, from this field.

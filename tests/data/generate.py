@@ -1,5 +1,6 @@
 """Writes the meshes in this folder: `python generate.py`, with the `gmsh` package installed."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import gmsh
@@ -7,7 +8,7 @@ import gmsh
 model, geo = gmsh.model, gmsh.model.geo
 
 
-def plate():
+def plate() -> None:
     """The rectangle [0, 2] x [0, 1]: triangles on the left, quadrilaterals on the right."""
     for x, y in [(0, 0), (1, 0), (2, 0), (2, 1), (1, 1), (0, 1)]:
         geo.addPoint(x, y, 0, 0.7)
@@ -26,7 +27,7 @@ def plate():
     model.mesh.generate(2)
 
 
-def block():
+def block() -> None:
     """The box [0, 1] x [0, 2] x [0, 3]."""
     model.occ.addBox(0, 0, 0, 1, 2, 3)
     model.occ.synchronize()
@@ -38,7 +39,9 @@ def block():
     model.mesh.generate(3)
 
 
-def write(name, build, version, order=1, partitions=0, **options):
+def write(
+    name: str, build: Callable[[], None], version: float, order: int = 1, partitions: int = 0, **options: int
+) -> None:
     gmsh.initialize()
     gmsh.option.setNumber("General.Terminal", 0)
     for option, value in {"MshFileVersion": version, **options}.items():

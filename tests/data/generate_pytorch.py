@@ -43,5 +43,9 @@ def write(name: str, model: nn.Module, dtype: torch.dtype) -> None:
 
 
 torch.manual_seed(0)
-write("sequential", nn.Sequential(nn.Linear(2, 12), nn.Tanh(), nn.Linear(12, 9), nn.Tanh(), nn.Linear(9, 1)), torch.float32)
+write(
+    "sequential",
+    nn.Sequential(nn.Linear(2, 12), nn.Tanh(), nn.Linear(12, 9), nn.Tanh(), nn.Linear(9, 1)),
+    torch.float32,
+)
 write("named", Named(), torch.float64)

@@ -89,7 +89,7 @@ fn adapted_elements_regain_their_rate_at_a_corner() {
     for degree in [1, 2, 3] {
         let mut errors = Vec::new();
         let adapted = problem.adapt_with(Fem::degree(degree), limit(4000), record(&mut errors, |a| error(a))).unwrap();
-        let (history, last) = (adapted.history(), errors.len() - 1);
+        let (history, last) = (adapted.levels(), errors.len() - 1);
         assert_eq!(
             (history[last].unknowns, history[last].cells),
             (adapted.report().unknowns(), adapted.mesh().cell_count())
@@ -143,7 +143,7 @@ fn newton_starts_from_the_last_solution() {
     let front = Front { steepness: 30.0 };
     let problem = front.on(&Mesh::<1>::unit_cube(8).unwrap()).unwrap();
     let adapted = problem.adapt(Fem::degree(2), Adaptivity::default().tolerance(1e-3)).unwrap();
-    let [.., before, last] = adapted.history() else { panic!("no refinement") };
+    let [.., before, last] = adapted.levels() else { panic!("no refinement") };
     assert!(error(&adapted) < last.estimate && last.estimate <= 1e-3 && before.estimate > 1e-3);
     let cold = front.on(adapted.mesh()).unwrap().solve(Fem::degree(2)).unwrap();
     assert!(adapted.report().iterations() == 1 && cold.report().iterations() > 1);
@@ -156,7 +156,7 @@ fn a_network_starts_from_the_last_weights() {
     let (method, mut errors) = (method.optimizer(GaussNewton::new(40)), Vec::new());
     let problem = front.on(&Mesh::<1>::unit_cube(6).unwrap()).unwrap();
     let adapted = problem.adapt_with(method.clone(), limit(60), record(&mut errors, |a| error(a))).unwrap();
-    assert!(error(&adapted) < 0.05 * errors[0] && error(&adapted) < adapted.residual().total());
+    assert!(error(&adapted) < 0.05 * errors[0] && error(&adapted) < adapted.estimate().total());
     let cold = front.on(adapted.mesh()).unwrap().solve(method).unwrap();
     let [warm, cold] = [&*adapted, &cold].map(|solution| solution.report().history()[0].loss);
     assert!(warm < 1e-3 * cold, "{warm} and {cold}");
@@ -167,7 +167,7 @@ fn a_mesh_is_refined_until_a_network_meets_its_tolerance() {
     let problem = Corner.on(&Mesh::l_shape(1).unwrap()).unwrap();
     let method = Ivpinn::degree(2).network(Network::mlp([12, 12])).tolerance(0.15);
     let adapted = problem.adapt(method.clone(), limit(400)).unwrap();
-    assert!(adapted.history().len() > 1 && adapted.report().stop() == Stop::ToleranceMet && error(&adapted) < 0.15);
+    assert!(adapted.levels().len() > 1 && adapted.report().stop() == Stop::ToleranceMet && error(&adapted) < 0.15);
     assert_refused(problem.adapt(method, limit(25)), &["too coarse", "more than 25 unknowns"]);
 }
 
@@ -175,8 +175,8 @@ fn a_mesh_is_refined_until_a_network_meets_its_tolerance() {
 fn the_loop_ends_at_each_limit_and_loses_nothing() {
     let problem = Corner.on(&Mesh::l_shape(1).unwrap()).unwrap();
     let adapt = |options| problem.adapt(Fem::degree(1), options);
-    assert_eq!(adapt(Adaptivity::default().refinements(3)).unwrap().history().len(), 4);
-    assert_eq!(problem.adapt_with(Fem::degree(1), limit(99), |_| ControlFlow::Break(())).unwrap().history().len(), 1);
+    assert_eq!(adapt(Adaptivity::default().refinements(3)).unwrap().levels().len(), 4);
+    assert_eq!(problem.adapt_with(Fem::degree(1), limit(99), |_| ControlFlow::Break(())).unwrap().levels().len(), 1);
 
     let Err(Error::Unfinished(unfinished)) = adapt(limit(99).tolerance(1e-9)) else { panic!("not refused") };
     assert!(unfinished.to_string().contains("more than 99 unknowns"), "{unfinished}");

@@ -62,7 +62,7 @@ fn a_triple_eigenvalue_comes_with_three_orthonormal_eigenfunctions() -> Result<(
     let pairs = Three.on(&Mesh::<1>::unit_cube(16)?)?.eigenpairs(7, Fem::degree(5))?;
     for (k, (pair, multiple)) in pairs.iter().zip([1.0, 1.0, 1.0, 4.0, 4.0, 4.0, 9.0]).enumerate() {
         assert_relative_eq!(pair.eigenvalue()?, multiple * PI * PI, max_relative = 1e-10);
-        assert!(pair.report().residual().is_some_and(|residual| residual < 1e-7));
+        assert!(pair.report().eigen_residual().is_some_and(|residual| residual < 1e-7));
         for other in &pairs[..k] {
             assert_abs_diff_eq!(pair.distance(other)?.l2, 2.0_f64.sqrt(), epsilon = 1e-8);
         }
@@ -149,7 +149,7 @@ fn gross_pitaevskii_has_the_reference_ground_states() -> Result<()> {
     let hybrid = line.solve(Hybrid::default().elements(Fem::degree(4)))?;
     for state in [&line.solve(Fem::degree(4))?, &hybrid] {
         assert_abs_diff_eq!(state.eigenvalue()?, 11.3337593, epsilon = 1e-7);
-        assert!(state.report().residual().is_some_and(|residual| residual < 1e-10) && state.at([0.5])? > 0.0);
+        assert!(state.report().eigen_residual().is_some_and(|residual| residual < 1e-10) && state.at([0.5])? > 0.0);
     }
     let network = hybrid.start().expect("a hybrid has a first phase");
     assert_abs_diff_eq!(network.eigenvalue()?, 11.3337593, epsilon = 0.05);

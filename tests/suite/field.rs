@@ -63,3 +63,17 @@ fn fields_on_every_kind_of_domain_are_written() -> residuum::Result<()> {
     assert_refused(cap.write_vtu(path("mesh.vtu/below.vtu")), &["below.vtu"]);
     Ok(())
 }
+
+#[test]
+fn a_problem_is_solved_on_one_thread_and_used_on_another() -> residuum::Result<()> {
+    pde! { struct Rod; unknown u; -lap(u) = 8; on boundary: u = 0; }
+    let (problem, method, goal) = (
+        Rod.on(&Mesh::<1>::unit_cube(2)?)?,
+        Hybrid::new(Pinn::default().optimizer(Adam::new(1)), Fem::default()),
+        Goal::point([0.5]),
+    );
+    let solution = std::thread::scope(|scope| scope.spawn(|| problem.solve(method)).join().unwrap())?;
+    let estimate = std::thread::scope(|scope| scope.spawn(|| problem.estimate(&solution, &goal)).join().unwrap())?;
+    assert!((estimate.value - 1.0).abs() < 1e-12);
+    Ok(())
+}

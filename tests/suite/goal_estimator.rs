@@ -98,7 +98,7 @@ fn indicators_sum_to_the_error_and_peak_at_the_corner() -> Result<()> {
 #[test]
 fn stokes_goals_are_estimated_by_both_pairs() -> Result<()> {
     let mesh = Mesh::disc([0.0, 0.0], 1.0, 0.1)?;
-    let (problem, goal) = (Stokes.on(&mesh)?, Goal::segment([0.0, 0.0], [1.0, 0.0]).of_component("v", 1));
+    let (problem, goal) = (Stokes.on(&mesh)?, Goal::segment([0.0, 0.0], [1.0, 0.0]).of("v[1]"));
     let velocity = Field::vector(&mesh, |[x, y]| {
         let profile = (PI / 2.0 * (x * x + y * y)).cos();
         [profile * y + 0.05 * x * y, -profile * x + 0.1 * (1.0 + x * x)]
@@ -176,15 +176,15 @@ fn goals_that_do_not_fit_are_refused() -> Result<()> {
         (Goal::segment([-0.5, 0.0], [-0.5, 0.0]), ["segment", "its start"]),
         (Goal::side("lid"), ["lid", "notch"]),
         (Goal::integral().of("w"), ["`w`", "`u`"]),
-        (Goal::integral().of_component("u", 0), ["a scalar", "`of`"]),
+        (Goal::integral().of("u[0]"), ["`u[0]`", "one of `u`"]),
     ] {
         assert_refused(problem.estimate(&solution, goal), &words);
     }
     let flow = Stokes.on(&Mesh::<2>::unit_cube(2)?)?;
     for (goal, word) in [
         (Goal::integral(), "not set"),
-        (Goal::integral().of("v"), "of_component"),
-        (Goal::integral().of_component("v", 2), "below 2"),
+        (Goal::integral().of("v"), "one of `v[0]`, `v[1]`, `p`"),
+        (Goal::integral().of("v[2]"), "is `v[2]`"),
         (Goal::integral().of("p").degree(1), "from 2"),
     ] {
         assert_refused(flow.estimate(&flow.exact()?, goal), &[word]);

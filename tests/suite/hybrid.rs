@@ -48,7 +48,7 @@ fn newton_has_the_reference_errors() -> Result<()> {
 
 #[test]
 fn newton_and_picard_find_another_solution_from_one() -> Result<()> {
-    for options in [|fem: Fem| fem.line_search(false), Fem::picard] {
+    for options in [|fem: Fem| fem.without_line_search(), Fem::picard] {
         let distance = nodal_error::<1>(1024, |fem, mesh| options(fem).guess(&Field::scalar(mesh, |_| 1.0)))?;
         assert_relative_eq!(distance, 1.9526, max_relative = 1e-4);
     }
@@ -74,7 +74,7 @@ fn picard_freezes_coefficients_and_agrees_with_newton() -> Result<()> {
 fn divergence_is_an_error_with_the_history_and_the_last_iterate() -> Result<()> {
     // There is no solution above 3.52.
     let problem = Bratu { heat: 5.0 }.on(&Mesh::<1>::unit_cube(32)?)?;
-    for method in [Fem::default(), Fem::default().line_search(false), Fem::default().picard()] {
+    for method in [Fem::default(), Fem::default().without_line_search(), Fem::default().picard()] {
         let Err(Error::Unfinished(unfinished)) = problem.solve(method) else { panic!("there is no solution") };
         assert!(unfinished.report().iterations() > 0 && unfinished.solution::<1>()?.at([0.5])? != 0.0);
     }

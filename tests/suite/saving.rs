@@ -152,6 +152,10 @@ fn assert_resumes<P, G: Domain<D>, M: Method<P, G> + Clone, const D: usize>(
             assert_eq!((part.report().stop(), problem.load(&path)?.report().iterations()), (Stop::Interrupted, last));
             continue;
         }
+        // The file now holds the end, so another run takes no step.
+        let again = problem.solve_with(with_checkpoint(method.clone(), &path), |_| panic!("it trains on"))?;
+        assert_eq!((again.at([0.3; D])?, again.report().stop()), (whole.at([0.3; D])?, whole.report().stop()));
+        assert_eq!(losses(problem.load(&path)?.report()), losses(whole.report()));
         assert_eq!(losses(part.report()), losses(whole.report()));
         assert_eq!((part.at([0.3; D])?, part.report().stop()), (whole.at([0.3; D])?, whole.report().stop()));
     }
@@ -183,6 +187,9 @@ fn a_resumed_run_continues_bit_for_bit() -> Result<()> {
         &breaks,
     )?;
     assert_resumes(square.clone(), kept!(small(GaussNewton::new(200)).tolerance(5e-3)), &[2, 5])?;
+    pde! { struct Drum; unknown u; eigenvalue lambda; -lap(u) = lambda * u; on boundary: u = 0; }
+    let ritz = DeepRitz::default().network(Network::mlp([6]));
+    assert_resumes(Drum.on(&Cuboid::<1>::unit())?, kept!(ritz), &[3])?;
     let (lift, bubble) = (Function::new(|[x, y]| x * y), Function::new(|[x, y]| (PI * x).sin() * (PI * y).sin()));
     let through = small(chain).dirichlet(Dirichlet::Through { lift, bubble });
     let folder = tempdir().unwrap();
@@ -203,6 +210,7 @@ fn a_checkpoint_takes_more_iterations_but_no_other_options() -> Result<()> {
     let before = fs::read(&path).unwrap();
     assert_refused(solve(small(Adam::new(20).rate(0.1))), &["another training", "rate 1e-3", "rate 1e-1"]);
     assert_refused(solve(small(Adam::new(20)).seed(1)), &["another training", "seed"]);
+    assert_refused(solve(small(Adam::new(20)).resample()), &["resamples"]);
     assert_refused(solve(small(Adam::new(20)).network(Network::mlp([3]))), &["the network differs"]);
     assert_refused(problem.solve(DeepRitz::default().checkpoint(&path, 4)), &["PINN", "Deep Ritz"]);
     assert_refused(solve(small(Adam::new(20)).refine_points(1, 5)), &["no `checkpoint`"]);
@@ -255,6 +263,21 @@ fn a_file_from_another_problem_is_refused_with_what_differs() -> Result<()> {
     assert_refused(fin(2.0).on(&triangle)?.load(&path), &["the domain of"]);
     assert_refused(Sine.on(&Mesh::<3>::unit_cube(1)?)?.load(&path), &["dimension 2", "dimension 3"]);
     assert_refused(Sine.on(&mesh)?.load(data("pytorch-sequential.safetensors")), &["import_pytorch"]);
+    Ok(())
+}
+
+#[test]
+fn so_are_other_observations_regions_and_terms_of_one_sign() -> Result<()> {
+    pde! { struct Sought; unknown u; infer k; -k * lap(u) = 1; on boundary: u = 0; }
+    pde! { struct Bed { k: f64 } unknown u; -lap(u) + k * min(u, 0) = region { "load" => -1, _ => 0 }; on 1: u = 0; }
+    let (file, line) = (tempfile::NamedTempFile::new().unwrap(), Mesh::<1>::unit_cube(1000)?);
+    let observed = |value: f64| Sought.on(&line)?.observe("u", &Observations::new(&[[0.5]], &[value]));
+    observed(0.06)?.solve(small(Adam::new(1)))?.save(&file)?;
+    assert_refused(observed(0.07)?.load(&file), &["observations differs"]);
+    let bed = |k: f64, end: f64| Bed { k }.on(&line.clone().with_region("load", |[x]| x < end)?);
+    bed(1.0, 0.5)?.solve(Fem::default())?.save(&file)?;
+    assert_refused(bed(2.0, 0.5)?.load(&file), &["the equation for `u` differs"]);
+    assert_refused(bed(1.0, 0.501)?.load(&file), &["the domain of the equation"]);
     Ok(())
 }
 

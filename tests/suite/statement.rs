@@ -104,6 +104,9 @@ fn one_statement_runs_in_every_scalar_and_dimension() {
     assert_eq!(pde.residual(&state::<f64, 2>(3.0)).unwrap(), [-17.5]);
     assert_eq!(pde.residual(&state::<_, 3>(Dual::new(3.0, 1.0))).unwrap(), [Dual::new(-39.5, -3.0)]);
     assert_eq!(pde.weak_form(&state::<f64, 2>(3.0), &[Jet::new(2.0, [1.0, 3.0])]).unwrap(), 93.0);
+
+    pde! { struct Drum; unknown u; eigenvalue lambda; -lap(u) = lambda * u; }
+    assert_eq!(Drum.residual(&state::<f64, 2>(3.0).with_eigenvalue(5.0)).unwrap(), [-19.0]);
 }
 
 pde! {

@@ -17,6 +17,7 @@ const MAX_COORDINATES: usize = 200_000_000;
 ///
 /// A count of zero, or one that makes more than 200 million coordinates, is an error when the points are placed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[must_use]
 pub struct Points {
     kind: Kind,
     count: usize,

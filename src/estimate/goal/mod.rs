@@ -43,7 +43,7 @@ const UNKNOWNS: [usize; 3] = [1_000_000, 200_000, 30_000];
 #[must_use]
 pub struct Goal {
     place: Place,
-    unknown: Option<(String, Option<usize>)>,
+    unknown: Option<String>,
     degree: Option<usize>,
     is_stabilised: bool,
     kept: Arc<Mutex<Option<Kept>>>,
@@ -105,14 +105,9 @@ impl Goal {
         Self::new(Place::Side(tag.into()))
     }
 
-    /// Takes the goal of this scalar unknown. A problem with only one needs no choice.
+    /// Takes the goal of this unknown: `"p"`, or an entry such as `"v[1]"`. A problem with one scalar needs no choice.
     pub fn of(self, unknown: &str) -> Self {
-        Self { unknown: Some((unknown.into(), None)), kept: Arc::default(), ..self }
-    }
-
-    /// Takes the goal of a vector unknown's component along an axis, counted from 0.
-    pub fn of_component(self, unknown: &str, axis: usize) -> Self {
-        Self { unknown: Some((unknown.into(), Some(axis))), kept: Arc::default(), ..self }
+        Self { unknown: Some(unknown.into()), kept: Arc::default(), ..self }
     }
 
     /// Sets the degree of the adjoint, from 1 to 10. It has to be above that of a field of finite elements, to which an
@@ -128,24 +123,14 @@ impl Goal {
 
     fn component(&self, posed: &Posed) -> Result<usize> {
         let layout = &posed.form.layout;
-        let Some((name, axis)) = &self.unknown else {
-            let expected = format!("chosen from {} by `of` or `of_component`", layout.names());
-            let only = (layout.components() == 1).then_some(0);
-            return only.ok_or_else(|| Error::invalid("the unknown of the goal", "not set", expected));
-        };
-        let Some(unknown) = layout.0.iter().find(|unknown| unknown.name == *name) else {
-            return Err(Error::invalid(
+        match &self.unknown {
+            Some(name) => layout.component("the unknown of the goal", name),
+            None if layout.components() == 1 => Ok(0),
+            None => Err(Error::invalid(
                 "the unknown of the goal",
-                format!("`{name}`"),
-                format!("one of {}", layout.names()),
-            ));
-        };
-        match (*axis, unknown.vector_length()) {
-            (None, None) => Ok(unknown.components.start),
-            (Some(axis), Some(length)) if axis < length => Ok(unknown.components.start + axis),
-            (Some(axis), Some(length)) => Err(Error::invalid("the axis of the goal", axis, format!("below {length}"))),
-            (None, Some(_)) => Err(Error::invalid(format!("`{name}`"), "a vector", "a scalar; use `of_component`")),
-            (Some(_), None) => Err(Error::invalid(format!("`{name}`"), "a scalar", "a vector; use `of`")),
+                "not set",
+                format!("chosen from {} by `of`", layout.names()),
+            )),
         }
     }
 

@@ -70,10 +70,12 @@ impl Columns {
                 format!("no column is named `{name}`; the header has {}", headings.join(", "))
             })
         };
-        let axes = (0..dimension).map(|axis| require(&axis_name(axis, dimension))).collect::<Result<_, _>>()?;
+        let axes: Vec<_> = (0..dimension).map(|axis| require(&axis_name(axis, dimension))).collect::<Result<_, _>>()?;
         let value = require(value)?;
         let flat =
             (dimension..3).filter_map(|axis| take(&[&axis_name(axis, 3)]).transpose()).collect::<Result<_, _>>()?;
-        Ok(Self { axes, value, time: take(TIME)?, noise: take(NOISE)?, flat, count: header.len() })
+        // Beside a small `x`, a capital `T` is a temperature.
+        let time = take(TIME)?.filter(|&time| spellings(header[time])[1] != "T" || !header[axes[0]].contains('x'));
+        Ok(Self { axes, value, time, noise: take(NOISE)?, flat, count: header.len() })
     }
 }

@@ -42,9 +42,11 @@ impl Marks {
     }
 
     /// Fails if every mark may separate thousands, unless it is the decimal mark that goes with the delimiter.
+    /// Spreadsheets of any country write tabs, so those go with neither.
     pub fn finish(self, delimiter: u8) -> Result<(), FileError> {
+        let usual = (delimiter != b'\t').then_some(if delimiter == b';' { ',' } else { '.' });
         match self.first {
-            Some((mark, line, field)) if !self.is_decimal && (mark == ',') != (delimiter == b';') => Err(at_line(
+            Some((mark, line, field)) if !self.is_decimal && Some(mark) != usual => Err(at_line(
                 line,
                 format!("{field} may have a decimal mark or a separator of thousands; save it as 1.5,2.5 or 1,5;2,5"),
             )),

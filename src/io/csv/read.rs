@@ -51,7 +51,8 @@ impl Splitter {
         }
         let mut fields: Vec<&str> = self.record.iter().map(unquoted).collect();
         if self.delimiter == b' ' {
-            fields.retain(|field| !["", "#"].contains(field));
+            // A unit, as in `x [m]`, is not a column.
+            fields.retain(|field| !["", "#"].contains(field) && !field.starts_with(['[', '(']));
         }
         fields.truncate(fields.iter().rposition(|field| !field.is_empty()).map_or(0, |last| last + 1));
         fields
@@ -65,6 +66,11 @@ fn unquoted(field: &str) -> &str {
 
 fn is_number(field: &&str) -> bool {
     number::parse(field).is_some()
+}
+
+/// Whether a row is words alone. NaN is not one.
+fn is_units(fields: &[&str]) -> bool {
+    !fields.iter().any(|field| is_number(field) || field.parse::<f64>().is_ok())
 }
 
 fn is_comment(line: &str) -> bool {
@@ -85,11 +91,11 @@ fn parse(bytes: Vec<u8>, dimension: usize, value: &str) -> Result<Measurements, 
     let delimiter = splitter.delimiter;
     for (place, (line, text)) in lines.skip(skipped).filter(|(_, line)| !is_comment(line)).enumerate() {
         let fields = splitter.fields(text);
-        let is_units = place == 0 && !text.contains(|c: char| c.is_ascii_digit());
-        if fields.is_empty() || is_units {
+        if fields.is_empty() || (place == 0 && is_units(&fields)) {
             continue;
         }
-        if fields.len() > columns.count {
+        // Between spaces an empty field does not show, so the columns could not be told apart.
+        if fields.len() > columns.count || (delimiter == b' ' && fields.len() < columns.count) {
             return Err(at_line(line, format!("there are {} fields, but {} columns", fields.len(), columns.count)));
         }
         let mut read = |column: usize| {
@@ -147,9 +153,10 @@ fn find_table(head: &[(u64, &str)], dimension: usize, value: &str) -> Result<(Sp
     )))
 }
 
-/// Whether the next line is numbers between spaces, which tells a header of such a table from a sentence.
+/// Whether numbers between spaces follow, after any units, which tells a header of such a table from a sentence.
 fn has_spaced_rows(lines: &[(u64, &str)]) -> bool {
-    lines.first().is_some_and(|(_, line)| line.contains(' ') && line.split_whitespace().all(|word| is_number(&word)))
+    let mut rows = lines.iter().map(|(_, line)| line).filter(|line| !is_comment(line)).take(2);
+    rows.any(|line| line.trim().contains(' ') && line.split_whitespace().all(|word| is_number(&word)))
 }
 
 /// Fails if a line above a table without a header may be a damaged row, or a header with other names.

@@ -1,6 +1,6 @@
 //! What tells one problem from another.
 //!
-//! Each clause is evaluated for a fixed smooth function, at points that are stored with the values. That depends on
+//! Each clause is evaluated for some fixed smooth functions, at points that are stored with the values. That depends on
 //! neither the mesh nor the way in which a release simplifies expressions, and tolerates another machine's rounding.
 
 use std::collections::BTreeMap;
@@ -8,11 +8,11 @@ use std::collections::BTreeMap;
 use residuum_algebra::max_norm;
 
 use super::{Archive, Read};
-use crate::domain::{Geometry, Samples};
+use crate::domain::{Geometry, Rule, Samples};
 use crate::field::AnyField;
 use crate::io::FileError;
 use crate::pde::graph::{Expr, Leaf};
-use crate::posed::Posed;
+use crate::posed::{Observed, Posed};
 use crate::scalar::Real;
 use crate::{Points, Result};
 
@@ -40,14 +40,16 @@ fn clauses<'a>(posed: &'a Posed, sizes: &[f64]) -> BTreeMap<String, Clause<'a>> 
         let phase: Expr<'a> = ranges.iter().enumerate().map(along).sum();
         Expr::Constant(*size) * (Expr::Constant(0.7) + Expr::Constant(0.2) * (phase + Expr::ONE).sin())
     };
-    let trial: Vec<_> = sizes.iter().enumerate().map(wave).collect();
+    // A term may act only where an unknown is negative, or hide the others unless it is small.
+    let trials = [1.0, -1.0, 0.01].map(|factor| {
+        sizes.iter().enumerate().map(wave).map(|trial| Expr::Constant(factor) * trial).collect::<Vec<_>>()
+    });
     let mut add = |kind: &str, component: usize, place: String, patches, expr: Expr<'a>| {
         let clause = clauses.entry(format!("{kind} `{}`{place}", form.layout.label(component))).or_default();
         clause.patches = patches;
-        clause.exprs.extend(graph.compose(&[expr], &trial));
-        if form.eigenvalue.is_some() {
-            clause.exprs.extend(graph.compose(&form.per_eigenvalue(&[expr]), &trial));
-        }
+        let mut exprs = vec![expr];
+        exprs.extend(form.eigenvalue.as_ref().map(|_| form.per_eigenvalue(&[expr])[0]));
+        clause.exprs.extend(trials.iter().flat_map(|trial| graph.compose(&exprs, trial)));
     };
     for (component, residual) in form.strong_residuals().into_iter().enumerate() {
         add("the equation for", component, String::new(), None, residual);
@@ -57,6 +59,7 @@ fn clauses<'a>(posed: &'a Posed, sizes: &[f64]) -> BTreeMap<String, Clause<'a>> 
         add("the condition for", c.component, format!(" on {}", c.sides), Some(&c.patches[..]), mismatch);
     }
     for pin in &posed.pins {
+        // A point has no normal.
         let mismatch =
             graph.substitute(&[graph.expr(pin.mismatch)], |leaf| matches!(leaf, Leaf::Normal(_)).then_some(Expr::ONE));
         add("the condition for", pin.component, format!(" at {:?}", pin.site.coordinates), None, mismatch[0]);
@@ -85,7 +88,11 @@ fn ranges(posed: &Posed) -> Vec<[f64; 2]> {
 
 /// The unknowns, parameters and kind of domain.
 fn outline(posed: &Posed) -> String {
-    let labels = (0..posed.components()).map(|component| posed.form.layout.label(component));
+    let role = |component: usize| {
+        let sought = posed.form.inferred.iter().find(|sought| sought.component == component);
+        sought.map_or("", |sought| if sought.is_field { " (an inferred field)" } else { " (an inferred number)" })
+    };
+    let labels = (0..posed.components()).map(|component| posed.form.layout.label(component) + role(component));
     let parameters: String = posed.form.parameters.iter().map(|(name, _)| format!(", over {name}")).collect();
     let kind = match posed.geometry {
         Geometry::Mesh(_) => "mesh",
@@ -95,20 +102,42 @@ fn outline(posed: &Posed) -> String {
     format!("{} on a {kind} of dimension {}{parameters}", labels.collect::<Vec<_>>().join(", "), posed.dimension())
 }
 
-/// Where a clause holds, in numbers of order one: the measure and the centroid within the bounding box.
-fn extent(posed: &Posed, patches: Option<&[u32]>) -> Result<Vec<f64>> {
-    let (geometry, ranges) = (&posed.geometry, ranges(posed));
-    let (Some(patches), Some(_)) = (patches, geometry.mesh()) else {
-        let faces = patches.unwrap_or_default().iter().map(|&face| f64::from(face));
-        return Ok(faces.chain([geometry.measure().ln()]).collect());
-    };
-    let samples = geometry.sample_patches(patches, &Points::gauss(1), 0)?;
+/// The centroid within the bounding box and the logarithm of the measure, which are numbers of order one.
+fn moments(posed: &Posed, samples: &Samples) -> Vec<f64> {
     let measure: f64 = samples.weights.iter().sum();
     let centre = |(axis, [lower, upper]): (usize, &[f64; 2])| {
         let moment: f64 = (0..samples.len()).map(|k| samples.weights[k] * (samples.point(k)[axis] - lower)).sum();
         moment / measure / (upper - lower)
     };
-    Ok(ranges[..posed.dimension()].iter().enumerate().map(centre).chain([measure.ln()]).collect())
+    ranges(posed)[..posed.dimension()].iter().enumerate().map(centre).chain([measure.ln()]).collect()
+}
+
+/// Where a clause holds: on which sides, or in which regions.
+fn extent(posed: &Posed, patches: Option<&[u32]>) -> Result<Vec<f64>> {
+    let geometry = &posed.geometry;
+    let mut numbers = vec![geometry.measure().ln()];
+    match (geometry.mesh(), patches) {
+        (None, _) => numbers.extend(patches.unwrap_or_default().iter().map(|&face| f64::from(face))),
+        (Some(_), Some(patches)) => {
+            numbers.extend(moments(posed, &geometry.sample_patches(patches, &Points::gauss(1), 0)?))
+        }
+        (Some(mesh), None) => {
+            for tag in &posed.form.regions {
+                let cells = geometry.region(tag)?.into_iter().map(|cell| cell as usize);
+                numbers.extend(moments(posed, &mesh.cell_points(cells, &Rule::simplex(mesh.dimension(), 1)?)));
+            }
+        }
+    }
+    Ok(numbers)
+}
+
+/// A row for each observation: its component, position, time, value and noise.
+fn observations(posed: &Posed) -> Vec<f64> {
+    let row = |set: &Observed, k: usize| {
+        let noise = set.noise.as_ref().map_or(0.0, |noise| noise[k]);
+        [&[set.component as f64], set.sites.point(k), &[set.values[k], noise]].concat()
+    };
+    posed.observed.iter().flat_map(|set| (0..set.values.len()).flat_map(move |k| row(set, k))).collect()
 }
 
 /// Points throughout the domain, and one in each region, however small that is.
@@ -144,6 +173,7 @@ pub fn put(archive: &mut Archive, posed: &Posed, field: &AnyField) -> Result<()>
     archive.put_numbers("probe.values", components, &values);
     archive.put_text("problem.outline", outline(posed));
     archive.put_numbers("problem.ranges", 2, ranges(posed).as_flattened());
+    archive.put_numbers("problem.observations", ranges(posed).len() + 3, &observations(posed));
 
     let clauses = clauses(posed, &sizes(&values, components));
     archive.put_texts("problem.clause", clauses.keys());
@@ -196,7 +226,10 @@ pub fn check(archive: &Archive, posed: &Posed) -> Read<()> {
     if stored.len() != 2 * own.len() || !stored.chunks(2).zip(&own).all(is_same) {
         return Err(differs("the extent of the domain, of time or of a parameter"));
     }
-    let components = posed.components();
+    let (components, columns) = (posed.components(), own.len() + 3);
+    if !tables_agree(&archive.numbers("problem.observations", columns)?, &observations(posed), columns, TOLERANCE) {
+        return Err(differs("the set of observations"));
+    }
     let clauses = clauses(posed, &sizes(&archive.numbers("probe.values", components)?, components));
     let names = archive.texts("problem.clause");
     if let Some(name) = names.iter().chain(clauses.keys()).find(|n| !names.contains(n) || !clauses.contains_key(*n)) {

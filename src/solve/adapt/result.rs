@@ -32,12 +32,12 @@ impl<const D: usize> Adapted<D> {
     }
 
     /// The residual estimate of the solution, with its parts and indicators.
-    pub fn residual(&self) -> &ResidualEstimate<D> {
+    pub fn estimate(&self) -> &ResidualEstimate<D> {
         &self.estimate
     }
 
     /// Every mesh, from the first to the last.
-    pub fn history(&self) -> &[Level] {
+    pub fn levels(&self) -> &[Level] {
         &self.history
     }
 }

@@ -77,9 +77,9 @@ impl Fem {
         self.starting_from(field.0.clone())
     }
 
-    /// Sets whether a step that makes no progress is shortened, as it is by default. Without that it is plain Newton.
-    pub fn line_search(mut self, line_search: bool) -> Self {
-        self.iteration.line_search = line_search;
+    /// Takes every Newton step in full. By default, one that makes no progress is shortened.
+    pub fn without_line_search(mut self) -> Self {
+        self.iteration.line_search = false;
         self
     }
 
@@ -198,7 +198,7 @@ impl Solver for Fem {
         if posed.is(Kind::Inequality) {
             return Discrete::new(posed, &degrees, self.iteration)?.solve(Some(&start.field), monitor);
         }
-        let one_step = Iteration { steps: Some(1), line_search: false, is_picard: false, ..self.iteration };
+        let one_step = Iteration { steps: Some(1), tolerance: 0.0, line_search: false, is_picard: false };
         let outcome = Discrete::new(posed, &degrees, one_step)?.solve(Some(&start.field), monitor)?;
         monitor.note("the last step was on the fine mesh, and the others on the coarse one");
         Ok(Outcome { failure: outcome.failure.filter(|_| outcome.stop != Stop::IterationLimit), ..outcome })

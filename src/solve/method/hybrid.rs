@@ -26,15 +26,16 @@ pub struct Brief {
 }
 
 impl Default for Hybrid {
+    /// Forty Gauss-Newton steps of a small network, and then elements of degree 2.
     fn default() -> Self {
-        Self::seeded(0)
+        Self { network: Brief { seed: 0 }, elements: Fem::default() }
     }
 }
 
 impl Hybrid {
-    /// The default network with this seed, and then elements of degree 2. [`Hybrid::default`] has seed 0.
-    pub fn seeded(seed: u64) -> Self {
-        Self { network: Brief { seed }, elements: Fem::default() }
+    /// Sets the seed of the default network, which is 0 at first.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { network: Brief { seed }, ..self }
     }
 }
 

@@ -27,7 +27,7 @@ use crate::field::AnyField;
 use crate::posed::{Kind, Posed};
 use crate::{Error, Result};
 
-/// A way to solve the statement `P` on a domain of type `G`. Other crates cannot implement it.
+/// A way to solve the statement `P` on a domain of type `G`. The types of other crates cannot implement it.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot solve a problem on a `{G}`",
     note = "the methods are `Fem`, `Hybrid`, `Ivpinn`, `Vpinn` and `PinnDg`, which need a `Mesh`, and `Pinn` and `DeepRitz`"

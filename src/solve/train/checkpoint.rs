@@ -8,7 +8,7 @@ use crate::io::FileError;
 use crate::io::stored::{Archive, Read, model, signature};
 use crate::solve::Stop;
 use crate::solve::monitor::Outcome;
-use crate::solve::save::{archive_of, history};
+use crate::solve::save::{archive_of, history, stop};
 use crate::solve::trained::Trained;
 use crate::{Error, Result};
 
@@ -39,22 +39,21 @@ impl Checkpoint {
         // No rank may find the file that another has only just written.
         crate::Cluster::any(exists);
         if !exists {
-            return self.write(run, &first).map(|()| first);
+            return self.write(run, &first, Stop::InProgress).map(|()| first);
         }
         let position = restore(&Archive::read(&self.path)?, run).map_err(|cause| cause.at(&self.path))?;
         run.monitor.note(format!("resumed from {} after {} iterations", self.path.display(), run.monitor.iterations()));
         Ok(position)
     }
 
-    pub(super) fn write(&self, run: &mut Run<'_, '_>, position: &Position) -> Result<()> {
+    pub(super) fn write(&self, run: &mut Run<'_, '_>, position: &Position, stop: Stop) -> Result<()> {
         let (Best { weights, loss, score }, interpretation) = (&run.best, run.interpretation.clone());
         let (field, posed) = (interpretation.field(weights)?, interpretation.posed.clone());
-        let outcome =
-            Outcome { field, stop: Stop::Interrupted, unknowns: weights.len(), loss: Some(*loss), failure: None };
+        let outcome = Outcome { field, stop, unknowns: weights.len(), loss: Some(*loss), failure: None };
         run.monitor.network = Some(Arc::new(Trained { interpretation, weights: weights.clone(), ansatz: None }));
         let mut archive = archive_of(&run.monitor.report(run.monitor.method.clone(), &posed, &outcome))?;
 
-        let Position { stage, iteration, stepper, weights, milestone, idle } = position;
+        let Position { stage, iteration, stepper, weights, milestone, idle, .. } = position;
         let counts = [*stage as f64, *iteration as f64, *idle as f64, run.loss.draws() as f64];
         archive.put_text("run.optimizer", settings(run, *stage));
         archive.put_numbers("run.counts", 4, &counts);
@@ -99,11 +98,19 @@ fn restore(archive: &Archive, run: &mut Run<'_, '_>) -> Read<Position> {
     if position.weights.len() != best.len() || position.stepper.restore(&state, best.len()).is_none() {
         return Err(Archive::invalid("run.state"));
     }
+    let mut has_same_tolerance = false;
     if let Some(stopping) = run.stopping.as_mut().filter(|_| !rule.is_empty()) {
         let restored = stopping.restore(&rule, best.len(), &|weights| run.interpretation.field(weights));
-        restored.ok_or_else(|| Archive::invalid("run.tolerance"))?;
+        has_same_tolerance = restored.ok_or_else(|| Archive::invalid("run.tolerance"))?;
     }
-    run.loss.skip_to(draws).map_err(FileError::corrupt)?;
+    position.stop = Some(stop(archive)?).filter(|stop| match stop {
+        Stop::ToleranceMet | Stop::MeshTooCoarse => has_same_tolerance,
+        _ => matches!(stop, Stop::Converged | Stop::Stalled),
+    });
+    let has_begun = stage > 0 || iteration > 0;
+    if has_begun && run.loss.skip_to(draws.max(1)).map_err(FileError::corrupt)? != (draws > 0) {
+        return Err(other("only one of the two resamples its points"));
+    }
     run.monitor.resume(history(archive)?, archive.texts("note"));
     (run.first_loss, run.best) = (first_loss, Best { weights: best, loss, score });
     Ok(position)

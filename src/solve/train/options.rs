@@ -95,12 +95,12 @@ macro_rules! training_options {
                 self
             }
 
-            /// Keeps the training in a file, which is replaced atomically after `every` so many iterations, at the
-            /// iteration limit, and when a callback interrupts.
+            /// Keeps the training in a file, which is replaced atomically after `every` so many iterations and at the
+            /// end. [`Problem::load`](crate::Problem::load) gives its best solution so far.
             ///
-            /// If the file exists, the training goes on from it, bit for bit as if it had not stopped. Only the limit
-            /// on the iterations and the tolerance may have changed: a file of another problem or other options is an
-            /// error, and is left as it is. [`Problem::load`](crate::Problem::load) gives its best solution so far.
+            /// If the file exists, the training goes on from it, bit for bit as if it had not stopped. The tolerance
+            /// may have changed, and so may an iteration limit that no schedule depends on. A file of another problem
+            /// or another training is an error, and is left as it is.
             pub fn checkpoint(mut self, path: impl AsRef<std::path::Path>, every: usize) -> Self {
                 self.training.checkpoint = Some($crate::solve::train::Checkpoint { path: path.as_ref().into(), every });
                 self

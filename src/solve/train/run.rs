@@ -50,6 +50,8 @@ pub(super) struct Position {
     /// The score at the last real progress, and the iterations since.
     pub milestone: f64,
     pub idle: usize,
+    /// Why it has ended before its last iteration, if it has.
+    pub stop: Option<Stop>,
 }
 
 /// The check's value, plus its distance from the loss as a margin for its own error. A network that has learnt to bend
@@ -84,29 +86,27 @@ impl Run<'_, '_> {
             weights,
             milestone,
             idle: 0,
+            stop: None,
         })
     }
 
     fn stage(&mut self, position: &mut Position) -> Result<Stop> {
         let iterations = self.stages[position.stage].iterations();
-        while position.iteration < iterations {
+        while position.iteration < iterations && position.stop.is_none() {
             position.iteration += 1;
-            let stop = self.iterate(position)?;
-            // A run that has ended for a reason of its own would find that again from the checkpoint before.
-            let is_due = |checkpoint: &&Checkpoint| match stop {
-                None => position.iteration.is_multiple_of(checkpoint.every) || position.iteration == iterations,
-                Some(stop) => stop == Stop::Interrupted,
+            position.stop = self.iterate(position)?;
+            let ending = position.stop.or((position.iteration == iterations).then_some(Stop::IterationLimit));
+            let is_due = |checkpoint: &&Checkpoint| {
+                ending.map_or(position.iteration.is_multiple_of(checkpoint.every), |stop| stop != Stop::Diverged)
             };
-            if let Some(Err(error)) = self.checkpoint.filter(is_due).map(|checkpoint| checkpoint.write(self, position))
+            if let Some(checkpoint) = self.checkpoint.filter(is_due)
+                && let Err(error) = checkpoint.write(self, position, ending.unwrap_or(Stop::InProgress))
             {
                 log::warn!("{error}");
                 self.monitor.note(format!("a checkpoint could not be written: {error}"));
             }
-            if let Some(stop) = stop {
-                return Ok(stop);
-            }
         }
-        Ok(Stop::IterationLimit)
+        Ok(position.stop.unwrap_or(Stop::IterationLimit))
     }
 
     /// Takes one step, and gives the reason to stop if there is one.
