@@ -1,7 +1,7 @@
 //! How time grows with ten times the points or cells, and the memory of the largest cases.
 //!
-//! Usage: `cargo bench --bench growth [-- points|solid|wide]`. Each of those three needs a process of its own, since it
-//! prints the process's peak memory (on Linux).
+//! Usage: `cargo bench --bench growth [-- points|solid|wide|estimates]`. Each of the first three needs a process of its
+//! own, since it prints the process's peak memory (on Linux). The last times the estimate in a report.
 
 use std::error::Error;
 use std::fmt::Write;
@@ -37,6 +37,9 @@ impl log::Log for Printer {
 fn main() -> Outcome {
     log::set_logger(&Printer).map_err(|error| error.to_string())?;
     let Some(case) = std::env::args().skip(1).find(|argument| !argument.starts_with("--")) else { return growth() };
+    if case == "estimates" {
+        return estimates();
+    }
     log::set_max_level(log::LevelFilter::Info);
     let pinn =
         |method: Pinn| Sine.on(&Cuboid::<2>::unit())?.solve(method.quiet()).map(|solution| solution.report().clone());
@@ -46,7 +49,7 @@ fn main() -> Outcome {
             Pinn::default().network(Network::mlp([70; 3])).points(Points::gauss(16_384)).optimizer(GaussNewton::new(6)),
         )?,
         "solid" => Sine.on(&Mesh::<3>::unit_cube(63)?)?.solve(Fem::degree(2))?.report().clone(),
-        _ => return Err(format!("there is no case `{case}`; there are points, solid and wide").into()),
+        _ => return Err(format!("there is no case `{case}`; there are points, solid, wide and estimates").into()),
     };
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap_or("unknown").trim();
@@ -66,6 +69,25 @@ fn seconds<T>(run: impl Fn() -> residuum::Result<T>) -> Outcome<f64> {
         run().map(|_| start.elapsed().as_secs_f64())
     };
     Ok((0..2).map(once).collect::<Result<Vec<_>, _>>()?.into_iter().fold(f64::INFINITY, f64::min))
+}
+
+fn estimates() -> Outcome {
+    let (square, cube) = (|n| Sine.on(&Mesh::<2>::unit_cube(n)?), |n| Sine.on(&Mesh::<3>::unit_cube(n)?));
+    let reports = [
+        ("`Fem`, 180,000 triangles", square(300)?.solve(Fem::default())?.report().clone()),
+        ("`Fem`, 48,000 tetrahedra", cube(20)?.solve(Fem::default())?.report().clone()),
+        ("`Ivpinn`, 512 triangles", square(16)?.solve(Ivpinn::default())?.report().clone()),
+        ("`Ivpinn`, 750 tetrahedra", cube(5)?.solve(Ivpinn::default())?.report().clone()),
+        ("`Pinn`, 128 triangles", square(8)?.solve(Pinn::default())?.report().clone()),
+    ];
+    println!("| Solve | Its time | The estimate adds |\n|---|---|---|");
+    for (case, report) in reports {
+        let start = Instant::now();
+        report.estimate()?;
+        let share = 100.0 * start.elapsed().as_secs_f64() / report.seconds();
+        println!("| {case} | {:.2} s | {share:.0}% |", report.seconds());
+    }
+    Ok(())
 }
 
 fn growth() -> Outcome {
@@ -93,6 +115,7 @@ fn times(grid: usize) -> Outcome<Vec<(&'static str, f64)>> {
         ("Assembly and solve, degree 2", seconds(|| problem.solve(Fem::degree(2)))?),
         ("Values at as many points", seconds(|| solution.values(points.iter().copied()))?),
         ("The residual estimator", seconds(|| problem.estimate(&solution, Residual::default()))?),
+        ("The goal estimator", seconds(|| problem.estimate(&solution, Goal::integral().degree(3)))?),
     ])
 }
 

@@ -3,6 +3,7 @@
 use std::array::from_fn;
 use std::ops::ControlFlow;
 
+use rayon::prelude::*;
 use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};
 
@@ -56,4 +57,22 @@ impl Locator {
 /// Fills the unused axes by repeating the used ones: the tree splits along each axis in turn, and zeros split nothing.
 fn key(dimension: usize, coordinate: impl Fn(usize) -> f64) -> [f64; 3] {
     from_fn(|axis| coordinate(axis % dimension))
+}
+
+impl Triangulation {
+    /// The places of the points in Morton's order, in which neighbours mostly follow one another.
+    pub(crate) fn nearby_order(&self, coordinates: &[f64]) -> Vec<usize> {
+        const BITS: u32 = 10;
+        let (lower, upper) = self.bounds();
+        let key = |(place, point): (usize, &[f64])| {
+            let slot =
+                |axis: usize| ((point[axis] - lower[axis]) / (upper[axis] - lower[axis]) * f64::from(1 << BITS)) as u32;
+            let spread =
+                |axis: usize, slot: u32| (0..BITS).map(|bit| (slot >> bit & 1) << (3 * bit + axis as u32)).sum::<u32>();
+            ((0..point.len()).map(|axis| spread(axis, slot(axis))).sum::<u32>(), place)
+        };
+        let mut keys: Vec<_> = coordinates.par_chunks(self.dimension()).enumerate().map(key).collect();
+        keys.par_sort_unstable();
+        keys.into_iter().map(|(_, place)| place).collect()
+    }
 }

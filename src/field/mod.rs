@@ -17,6 +17,9 @@ use crate::pde::graph::Expr;
 use crate::posed::{Jets, Posed};
 use crate::{Error, Result};
 
+/// Beyond this, scattered points are sorted first, or each would find its part of a large mesh out of cache.
+const MANY_COORDINATES: usize = 4096;
+
 /// A [`Field`] without its dimension in the type.
 #[derive(Clone)]
 pub(crate) struct AnyField {
@@ -93,8 +96,17 @@ impl AnyField {
 
     /// The same at points that a user gave, which are checked to be in the domain.
     pub fn jets_at(&self, coordinates: Vec<f64>, order: usize) -> Result<Jets> {
-        let samples = self.geometry.locate(coordinates)?;
-        self.jets(Probe { samples: &samples, mesh: self.geometry.mesh().map(Arc::as_ref) }, order)
+        let (mesh, dimension) = (self.geometry.mesh().map(Arc::as_ref), self.dimension());
+        let evaluate = |coordinates| self.jets(Probe { samples: &self.geometry.locate(coordinates)?, mesh }, order);
+        let Some(mesh) = mesh.filter(|_| coordinates.len() > MANY_COORDINATES) else { return evaluate(coordinates) };
+        let places = mesh.nearby_order(&coordinates);
+        let sorted =
+            evaluate(places.iter().flat_map(|&k| &coordinates[k * dimension..][..dimension]).copied().collect())?;
+        let (mut jets, stride) = (sorted.clone(), sorted.stride());
+        for (place, values) in places.into_iter().zip(sorted.values.chunks(stride)) {
+            jets.values[place * stride..][..stride].copy_from_slice(values);
+        }
+        Ok(jets)
     }
 
     /// This many evenly spaced values of the only parameter, from its first to its last.

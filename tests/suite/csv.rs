@@ -72,6 +72,7 @@ fn a_doubtful_table_is_refused_with_its_line() {
     for (text, words) in [
         ("x,u\n0.1,2\n\n0.2,n/a", ["line 4", "\"n/a\""]),
         ("x,u\n0.1,2\n0.2,NaN", ["line 3", "not a finite number"]),
+        ("x,u\n0.1,2\n#N/A,3", ["line 3", "#N/A"]),
         ("x,u\nnan,nan\n0.1,2", ["line 2", "not a finite number"]),
         ("# columns: x u v\n0.1 2 3", ["line 2", "3 fields"]),
         ("x\tu\n1\t1.234", ["line 2", "thousands"]),

@@ -77,3 +77,15 @@ fn a_problem_is_solved_on_one_thread_and_used_on_another() -> residuum::Result<(
     assert!((estimate.value - 1.0).abs() < 1e-12);
     Ok(())
 }
+
+#[test]
+fn many_scattered_values_come_back_in_their_order() -> residuum::Result<()> {
+    pde! { struct Plane; unknown u, w; lap(u) = 0; lap(w) = 0; on boundary: u = x + 2 * y, w = -y; }
+    let plane = Plane.on(&Mesh::<2>::unit_cube(9)?)?.solve(Fem::degree(1))?;
+    let points: Vec<[f64; 2]> =
+        (0..5000).map(|k| [0.754_877, 0.569_841].map(|step| (step * f64::from(k)).fract())).collect();
+    for ([x, y], found) in points.iter().zip(plane.values(points.clone())?.chunks(2)) {
+        assert!((found[0] - x - 2.0 * y).abs() + (found[1] + y).abs() < 1e-12);
+    }
+    Ok(())
+}

@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 use approx::assert_relative_eq;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
-use proptest::test_runner::RngSeed;
 use residuum::{AnyMesh, Error, GmshError, Mesh};
 
 use crate::mesh::{assert_groups, assert_refused};
@@ -223,12 +222,14 @@ fn a_huge_file_is_refused_unread() {
     assert_refused(AnyMesh::read(&file), "the limit of 2 GiB");
 }
 
+const PIECES: [&str; 8] = ["", "\n", " 0 ", "4294967295", "9223372036854775807", "-2147483648", "1e308", "\n$Nodes\n"];
+
 fn any_file() -> impl Strategy<Value = Vec<u8>> {
     select([&PLATES[..], &BLOCKS].concat()).prop_map(|name| fs::read(path(name)).unwrap())
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(0), ..ProptestConfig::with_cases(1000) })]
+    #![proptest_config(crate::support::seeded(1000))]
 
     #[test]
     fn a_truncated_file_is_refused_as_such(bytes in any_file(), cut: Index) {
@@ -242,10 +243,15 @@ proptest! {
     #[test]
     fn a_damaged_file_is_read_or_refused(
         mut bytes in any_file(),
-        damage in prop::collection::vec((any::<Index>(), prop_oneof![any::<u8>(), select(b"0123456789- \n$")]), 1..4),
+        damage in prop::collection::vec((any::<Index>(), prop_oneof![any::<u8>(), select(b"0123456789- \n$")]), 0..4),
+        splice in prop::option::of((any::<Index>(), 0..12_usize, select(&PIECES[..]))),
     ) {
         for (place, byte) in damage {
             *place.get_mut(&mut bytes) = byte;
+        }
+        if let Some((place, length, piece)) = splice {
+            let start = place.index(bytes.len());
+            bytes.splice(start..bytes.len().min(start + length), piece.bytes());
         }
         match read(bytes) {
             Ok(AnyMesh::One(mesh)) => assert!(mesh.measure() > 0.0),

@@ -73,8 +73,10 @@ fn is_units(fields: &[&str]) -> bool {
     !fields.iter().any(|field| is_number(field) || field.parse::<f64>().is_ok())
 }
 
+/// A row that starts with a spreadsheet's error, like `#N/A` or `####`, is not one.
 fn is_comment(line: &str) -> bool {
-    line.trim_start().starts_with('#')
+    let is_error = |rest: &str| rest.starts_with(|c: char| c.is_uppercase() || ",;\t¡¿".contains(c));
+    line.trim_start().strip_prefix('#').is_some_and(|rest| !is_error(rest.trim_start_matches('#')))
 }
 
 fn parse(bytes: Vec<u8>, dimension: usize, value: &str) -> Result<Measurements, FileError> {
