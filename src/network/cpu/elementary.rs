@@ -137,8 +137,6 @@ const fn split(value: f64, tail: f64, single: bool) -> [f64; 3] {
 
 #[cfg(test)]
 mod tests {
-    use pulp::Arch;
-
     use super::*;
     use crate::network::cpu::simd::Kernel;
     use crate::network::reference::{ACTIVATIONS, uniform};
@@ -154,10 +152,10 @@ mod tests {
         }
     }
 
-    /// Pairs of an argument, rounded to `T`, and the derivative there, from the scalar path and the dispatched one.
+    /// Pairs of an argument, rounded to `T`, and the derivative there, from each instruction set.
     fn evaluate<T: Float>(activation: Activation, order: usize, arguments: &[f64]) -> Vec<(f64, f64)> {
         let arguments: Vec<T> = arguments.iter().map(|&x| T::from_f64(x)).collect();
-        let pairs = [Arch::Scalar, Arch::new()].into_iter().flat_map(|arch| {
+        let pairs = super::super::tests::instruction_sets().into_iter().flat_map(|arch| {
             let mut values = arguments.clone();
             Evaluate(activation, order, &mut values).dispatch(arch);
             arguments.iter().zip(values).map(|(x, value)| (x.to_f64(), value.to_f64()))

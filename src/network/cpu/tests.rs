@@ -16,6 +16,15 @@ fn all_cases(width: usize) -> impl Iterator<Item = Case> {
     FORMS.into_iter().flat_map(move |form| ACTIVATIONS.map(|activation| case(form, activation, width)))
 }
 
+/// The scalar path, the widest one that this processor has, and AVX2 if it has that.
+pub(super) fn instruction_sets() -> Vec<Arch> {
+    #[cfg(target_arch = "x86_64")]
+    let avx2 = pulp::x86::V3::try_new().map(Arch::V3);
+    #[cfg(not(target_arch = "x86_64"))]
+    let avx2 = None;
+    [Arch::Scalar, Arch::new()].into_iter().chain(avx2).collect()
+}
+
 fn second_order() -> Channels {
     Channels { gradient: 2, second: vec![vec![(0, 0), (1, 1)], vec![(0, 1)], vec![(1, 0), (1, 1)]] }
 }
@@ -119,7 +128,9 @@ impl Trial {
 
 fn check_against_reference(case: &Case, channels: &Channels, count: usize) {
     let mut exact = None;
-    for ((precision, tolerance), arch) in PRECISIONS.into_iter().flat_map(|p| [(p, Arch::new()), (p, Arch::Scalar)]) {
+    for ((precision, tolerance), arch) in
+        PRECISIONS.into_iter().flat_map(|p| instruction_sets().into_iter().map(move |a| (p, a)))
+    {
         let trial = Trial::new(case, channels.clone(), count, precision, arch);
         let direction = uniform(trial.weights.len(), 9);
         let exact = exact.get_or_insert_with(|| case.jets(&trial.weights, &direction, &trial.points, channels));
@@ -232,12 +243,13 @@ fn keeping_all_or_part_of_the_forward_pass_changes_no_bit() {
 }
 
 #[test]
-fn the_scalar_path_agrees_with_the_dispatched_one() {
+fn every_instruction_set_agrees_with_the_scalar_path() {
     for case in all_cases(21) {
         for (precision, tolerance) in PRECISIONS {
             let run = |arch| Trial::new(&case, second_order(), 31, precision, arch).everything();
-            for (scalar, dispatched) in run(Arch::Scalar).iter().zip(run(Arch::new())) {
-                assert_close(scalar, &dispatched, tolerance, &case);
+            let scalar = run(Arch::Scalar);
+            for wide in instruction_sets().into_iter().skip(1).map(run) {
+                scalar.iter().zip(wide).for_each(|(scalar, wide)| assert_close(scalar, &wide, tolerance, &case));
             }
         }
     }
