@@ -56,7 +56,7 @@ fn median_step(report: &Report) -> f64 {
 
 fn pinn(engine: Engine, precision: Precision) -> Figure {
     println!("pinn: milliseconds per Adam step, tanh 2-64-64-64-1, 4096 points, {engine}, {precision:?}");
-    let method = Pinn::default().network(Network::mlp([64; 3])).points(Points::random(4096)).optimizer(Adam::new(160));
+    let method = Pinn::default().network(Network::mlp([64; 3])).points(Points::random(4096)).optimizer(Adam::new(800));
     Ok(median_step(
         Sine { waves: 1.0 }
             .on(&Cuboid::<2>::unit())?
@@ -69,7 +69,7 @@ fn nodal(engine: Engine, precision: Precision) -> Figure {
     println!(
         "nodal: milliseconds per Adam step of PINN-DG, grid 80, degree 2, two blocks of 64, {engine}, {precision:?}"
     );
-    let method = PinnDg::degree(2).alpha(60.0).network(Network::residual_activated(64, 2)).optimizer(Adam::new(60));
+    let method = PinnDg::degree(2).alpha(60.0).network(Network::residual_activated(64, 2)).optimizer(Adam::new(120));
     Ok(median_step(
         Sine { waves: 4.0 }
             .on(&Mesh::<2>::unit_cube(80)?)?

@@ -30,7 +30,7 @@ fn solve<const D: usize>(mesh: &Mesh<D>, folder: &Path) -> residuum::Result<()> 
     let problem = Poisson.on(mesh)?;
     let fem = problem.solve(Fem::degree(2))?;
     println!("{}", fem.report());
-    let network = problem.solve(Ivpinn::degree(2).optimizer(GaussNewton::new(80)))?;
+    let network = problem.solve(Ivpinn::degree(2).optimizer(GaussNewton::new(120)))?;
     println!("{}", network.report());
 
     let both = fem.named("u_fem")?.and(&network.named("u_network")?)?;

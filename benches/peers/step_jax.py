@@ -80,7 +80,7 @@ def step_seconds(loss: Callable[[Layers, jax.Array], jax.Array], widths: list[in
         nonlocal state
         state = jax.block_until_ready(step(*state, points))
 
-    return median_seconds(advance, 80)
+    return median_seconds(advance, 120)
 
 
 if WORKLOAD == "gemm":

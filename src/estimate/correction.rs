@@ -99,6 +99,13 @@ impl ErrorEquation {
         Ok(Factored { matrix, system })
     }
 
+    /// The same for one solve, by multigrid where that pays. The system has to be checked after it.
+    pub fn prepare(&self, matrix: Sparse, field: &AnyField) -> Result<Factored> {
+        let once = (&self.assembler(&[], field)?, 1);
+        let system = System::fastest(&mut Default::default(), matrix.clone(), &self.constraints, once)?.into_owned();
+        Ok(Factored { matrix, system })
+    }
+
     /// The field plus its correction.
     pub fn corrected(&self, field: &AnyField) -> Result<AnyField> {
         let (posed, factored) = (&self.auxiliary.posed, self.factor(self.matrix(field)?)?);

@@ -191,3 +191,13 @@ fn goals_that_do_not_fit_are_refused() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn an_adjoint_that_is_large_enough_for_multigrid_is_right() -> residuum::Result<()> {
+    pde! { struct Sine; unknown u; -lap(u) = 2 * pi^2 * sin(pi * x) * sin(pi * y); on boundary: u = 0; }
+    let problem = Sine.on(&Mesh::<2>::unit_cube(90)?)?;
+    let estimate = problem.estimate(&*problem.solve(Fem::degree(1))?, Goal::integral().degree(3))?;
+    let error = 4.0 / std::f64::consts::PI.powi(2) - estimate.value;
+    assert!((estimate.error / error - 1.0).abs() < 1e-3, "{} for {error}", estimate.error);
+    Ok(())
+}

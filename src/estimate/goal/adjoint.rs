@@ -59,9 +59,10 @@ impl Adjoint {
         spaces.visit_basis(&samples, &[(component, Vec::new())], |point, _, unknown, value| {
             goal[unknown] += samples.weights[point] * value;
         });
-        let transposed = equation.factor(equation.matrix(field)?.transpose())?;
+        let transposed = equation.prepare(equation.matrix(field)?.transpose(), field)?;
         let mut weights = goal.clone();
         let per_mean = transposed.system.solve(&mut weights);
+        transposed.system.check()?;
         let mut reactions = step(&goal, -1.0, &transposed.matrix.times(&weights));
         reactions.iter_mut().enumerate().filter(|(k, _)| !equation.is_fixed(*k)).for_each(|(_, entry)| *entry = 0.0);
 
