@@ -46,6 +46,24 @@ fn oscillating_data_get_fourier_features() -> Result<()> {
 }
 
 #[test]
+fn a_weak_loss_gets_them_too() -> Result<()> {
+    let solution = Chirp.on(&Mesh::<1>::unit_cube(96)?)?.solve(Ivpinn::degree(4).budget(8.0))?;
+    assert_steered(&solution, "Fourier features", 1e-2);
+    Ok(())
+}
+
+#[test]
+fn observations_that_are_not_yet_fitted_are_not_taken_for_noise() -> Result<()> {
+    pde! { struct Ripple; unknown u; infer k; -k * lap(u) = 14400 * sin(120 * x); on boundary: u = sin(120 * x) / 3; }
+    let sites: Vec<[f64; 1]> = (1..20).map(|k| [f64::from(k) / 20.0 - 0.01]).collect();
+    let values: Vec<f64> = sites.iter().map(|[x]| (120.0 * x).sin() / 3.0).collect();
+    let problem = Ripple.on(&Cuboid::<1>::unit())?.observe("u", &Observations::new(&sites, &values))?;
+    let solution = problem.solve(Pinn::default().budget(5.0))?;
+    assert!((solution.part("k")?.at([0.5])? - 3.0).abs() < 1e-3, "{}", solution.report());
+    Ok(())
+}
+
+#[test]
 fn a_boundary_layer_is_reached_by_continuation() -> Result<()> {
     pde! {
         struct Layer;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::brief::step_work;
 use super::leg::Leg;
+use super::verdict::errors;
 use super::{Brief, Design, Standing, Steering};
 use crate::Result;
 use crate::estimate::{admit, corrected};
@@ -86,10 +87,7 @@ impl Steering {
         if !has_ended && milestone.is_some_and(|(_, easy)| leg.best.score <= *easy) {
             return Ok(Handover::NotYet);
         }
-        // No network lowers the noise of observations.
-        if brief.posed().is(Kind::Inverse)
-            && (!brief.is_pointwise || 2.0 * leg.look.fixed.powi(2) > leg.look.residual.powi(2))
-        {
+        if leg.is_held_by_noise(errors(measurement.as_ref())[0]) {
             return Ok(Handover::Never(measurement.map(Box::new)));
         }
         Ok(Handover::Now(Box::new(Self::take_over(brief, leg, champion, measurement, work, journal)?)))

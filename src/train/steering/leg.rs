@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::brief::{SECOND, step_work};
 use super::design::Realisation;
-use super::{Brief, Design};
-use crate::loss::{Blueprint, Look, Loss, PoolOptions, Pools, fit_last_layer};
+use super::{Brief, Design, FALSE_ERROR};
+use crate::loss::{Blueprint, Look, Loss, PoolOptions, Pools, Sampling, StrongResidual, fit_last_layer};
 use crate::optimize::{CostFunction, Descent, Stage};
 use crate::posed::Kind;
 use crate::trial::{Interpretation, Sizes, Trained};
-use crate::{Error, GaussNewton, Result};
+use crate::{Error, GaussNewton, Points, Result};
 
 /// The steps between two looks at the pools, and between two checks of the error where there are none.
 const STEPS_PER_LOOK: [usize; 2] = [4, 12];
@@ -73,12 +73,7 @@ impl Leg {
         let Standing { best, weights, steps, trail, damping, needs } = standing;
         let Realisation { interpretation, blueprint, plan } = best.design.realise(brief)?;
         let mut loss = blueprint.build(&*plan.loss, brief.seed())?;
-        let options = PoolOptions {
-            seed: brief.seed(),
-            members: blueprint.members.len(),
-            scatters_parameters: brief.posed().is(Kind::Family) && brief.options().parameter_values.is_none(),
-            corners: if best.design.fades_corners { brief.corners() } else { &[] },
-        };
+        let options = pool_options(brief, &best.design);
         let mut pools = brief.is_pointwise.then(|| Pools::new(&mut loss, options)).transpose()?;
         if let Some(pools) = &mut pools {
             pools.restore(&needs);
@@ -213,6 +208,13 @@ impl Leg {
         self.trail.len() > span && self.trail[self.trail.len() - 1 - span] <= factor * self.best.score
     }
 
+    /// Whether what is left of an inverse problem's loss is the noise of its observations, which no network lowers. They
+    /// are also missed by a network that has not found the solution, but that has a large `error`.
+    pub fn is_held_by_noise(&self, error: f64) -> bool {
+        let is_mostly_misfit = self.pools.is_none() || 2.0 * self.look.fixed.powi(2) > self.look.residual.powi(2);
+        self.brief.posed().is(Kind::Inverse) && is_mostly_misfit && error <= FALSE_ERROR
+    }
+
     /// The mean number of periods that the residual of the best weights has along each input.
     pub fn waves_of_residual(&mut self) -> Vec<f64> {
         let waves = self.waves(&self.best.weights.clone(), false);
@@ -222,7 +224,18 @@ impl Leg {
 
     /// The same of the data, which are the residual of a network that is zero.
     pub fn waves_of_data(&mut self) -> Vec<f64> {
-        self.waves(&vec![0.0; self.weights.len()], true)
+        let zero = vec![0.0; self.weights.len()];
+        if self.pools.is_some() {
+            return self.waves(&zero, true);
+        }
+        // Only the strong residual shows the data point by point. A problem that has none shows no waves.
+        let of_strong_form = || -> Result<Vec<f64>> {
+            let strong = StrongResidual::new(Sampling::fixed(Points::sobol(1)), None);
+            let mut loss = self.blueprint.build(&strong, self.brief.seed())?;
+            let pools = Pools::new(&mut loss, pool_options(&self.brief, self.design()))?;
+            Ok(pools.waves(&mut loss, &self.design().model, &zero, true))
+        };
+        of_strong_form().unwrap_or_else(|_| vec![0.0; self.design().model.inputs()])
     }
 
     fn waves(&mut self, weights: &[f64], of_data: bool) -> Vec<f64> {
@@ -259,5 +272,14 @@ impl Leg {
             needs,
             ..Standing::new(design, weights)
         }
+    }
+}
+
+fn pool_options<'a>(brief: &'a Brief, design: &Design) -> PoolOptions<'a> {
+    PoolOptions {
+        seed: brief.seed(),
+        members: brief.first.members.len(),
+        scatters_parameters: brief.posed().is(Kind::Family) && brief.options().parameter_values.is_none(),
+        corners: if design.fades_corners { brief.corners() } else { &[] },
     }
 }

@@ -41,6 +41,8 @@ use crate::solve::{Algorithm, Failure, Journal, Outcome, Record, Stop};
 
 /// A residual above this share of the terms is no solution yet, however slowly it falls.
 const LOST: f64 = 5e-3;
+/// An error above this is that of a false solution, however small the residual is.
+const FALSE_ERROR: f64 = 0.1;
 /// Progress has stalled if it gains less than this factor. With nothing left to change, the second will do.
 const LEAST_GAINS: [f64; 2] = [2.0, 1.15];
 /// A growth or a correction has paid if it lowers the score by this factor.

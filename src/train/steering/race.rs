@@ -107,9 +107,7 @@ impl Steering {
             }
         }
         self.course.entrants = 0;
-        let Some(winner) = self.shelved.take() else { return Ok(()) };
-        self.leg = Leg::resume(&self.brief, winner)?;
-        if self.leg.steps > 0 {
+        if self.unshelve()? && self.leg.steps > 0 {
             self.announce(
                 format!("{} did best in a trial, and is trained on", describe(&self.leg.design().model.network)),
                 journal,

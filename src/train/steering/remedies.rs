@@ -2,13 +2,11 @@
 
 use super::brief::step_work;
 use super::leg::Leg;
-use super::{Design, LOST, PAID, Steering};
+use super::{Design, FALSE_ERROR, LOST, PAID, Steering};
 use crate::Result;
 use crate::posed::Kind;
 use crate::solve::{Journal, Stop};
 
-/// An error above this beside a small residual is that of a false solution.
-const FALSE_ERROR: f64 = 0.1;
 /// A residual that stalls above this may be held up by a corner.
 const COARSE: f64 = 1e-4;
 /// One that stalls below this is that of a smooth solution, and worth correcting. Above it, the time may be too long.
@@ -37,6 +35,13 @@ impl Steering {
     /// For a network that covers all the time.
     pub(super) fn remedy(&mut self, journal: &mut Journal) -> Result<()> {
         let score = self.leg.best.score;
+        if self.brief.is_pointwise && self.brief.posed().is(Kind::Inverse) {
+            let error = self.review();
+            if self.leg.is_held_by_noise(error) && self.brief.options().tolerance.is_none() {
+                self.stop = Some(Stop::Converged);
+                return Ok(());
+            }
+        }
         // A correction that costs little beside the work so far is worth it whatever the error is.
         if score < FINE && self.begin_correction(CHEAP * self.course.work)? {
             return Ok(());
