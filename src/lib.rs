@@ -65,7 +65,9 @@ pub use optimize::{Adam, Bfgs, GaussNewton, Lbfgs, Objective, Optimizer, Schedul
 pub use pde::graph::Symbol;
 #[doc(hidden)]
 pub use pde::tensor as __tensor;
-pub use pde::{Energy, Function, Given, Pde, PdeError, Point, Sides, State, Statement, Vector, WeakForm};
+pub use pde::{
+    Complex, Energy, Function, Given, Pde, PdeError, Point, Sides, State, Statement, Vector, VectorFunction, WeakForm,
+};
 #[doc = include_str!("../docs/pde.md")]
 pub use residuum_macros::pde;
 pub use scalar::{Dual, Jet, Real};

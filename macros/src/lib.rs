@@ -22,6 +22,6 @@ fn expand(input: TokenStream) -> TokenStream {
         Ok(header) => header,
         Err(error) => return error.into_compile_error(),
     };
-    let implement = |clauses| Ok(emit::implementation(&header, &check::model(&header, &clauses)?));
+    let implement = |clauses| Ok(emit::implementation(&header, &check::models(&header, &clauses)?));
     syn::parse2(header.clauses.clone()).and_then(implement).unwrap_or_else(|error| emit::failure(&header, error))
 }

@@ -7,7 +7,7 @@ use proptest::test_runner::{Config, RngSeed};
 use super::expand;
 
 /// With a space between any two tokens.
-const STATEMENTS: [&str; 6] = [
+const STATEMENTS: [&str; 9] = [
     r#"struct P { k : f64 , b : Vector , f : Function } unknown u ; let m = region { "a" | 2 => k , _ => 1 } ;
        - div ( m * grad ( u ) ) + dot ( b , grad ( u ) ) + u ^ 3 = f ; on "left" : u = 0 ;
        on rest : flux ( u ) + 2 * u = n [ 0 ] ;"#,
@@ -20,6 +20,13 @@ const STATEMENTS: [&str; 6] = [
      energy norm ( grad ( u ) ) ^ p - if x < 1 && D > 2 { u } else { sum ( i , partial ( u , i ) ) } ;",
     "struct P ; unknown u ; eigenvalue l ; - dx ( dx ( u ) ) = l * u ; on 3 : flux ( u ) = l * u ;",
     "struct P ; unknown u ; - lap ( u ) = max ( atan2 ( y , x ) , 1 ) ; u >= 0 ; on 1 : friction ( u ) <= 2 ;",
+    r#"struct P { k : Complex } unknown h : complex ; time t in 0 .. 1 ; initial h = sech ( x ) + i ;
+       i * dt ( h ) + k * x * lap ( h ) + abs ( h ) ^ 2 * conj ( h ) = integral ( h , "a" | 2 ) ;
+       on 1 : re ( h ) = 0 ; integral ( im ( h ) , boundary ) = 1 ;"#,
+    "struct P ; unknown w ; div ( div ( grad ( grad ( w ) ) ) ) + dx ( dx ( dx ( w ) ) ) = erf ( x ) ;
+     on boundary : moment ( w ) = 0 , flux ( w ) = w ;",
+    "struct P { b : VectorFunction } unknown v : vector ;
+     curl ( curl ( v ) ) + cross ( b , curl ( v ) ) = det ( grad ( v ) ) * inv ( grad ( v ) ) * b ;",
 ];
 
 fn words() -> Vec<&'static str> {

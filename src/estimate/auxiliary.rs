@@ -38,9 +38,9 @@ pub(super) struct Auxiliary {
 
 /// Refuses a problem that has no error equation, or no mesh to solve it on.
 pub(crate) fn admit(posed: &Posed) -> Result<()> {
-    posed.admit("an error estimate", Approach::Estimator)?;
-    let reason = if posed.form.require_weak_form().is_err() {
-        "a weak form, which this statement does not have".into()
+    posed.require_treated("an error estimate", Approach::Estimator)?;
+    let reason = if !posed.form.is_plain_weak_form() {
+        "a weak form with first derivatives alone, which this statement does not have".into()
     } else if posed.dimension() > 3 {
         format!("a mesh, and so at most three dimensions, but the domain has {}", posed.dimension())
     } else {

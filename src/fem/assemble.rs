@@ -7,6 +7,8 @@ use residuum_algebra::{Pattern, Sparse};
 
 use super::Spaces;
 use super::integrate::{Compiled, Contribution, Workspace};
+use super::joints::{Joint, Joints};
+use super::nonlocal::Nonlocal;
 use super::pins::PinRow;
 use super::placement::{Batch, POINTS_PER_BATCH};
 use crate::field::Source;
@@ -23,6 +25,7 @@ const POINTS_PER_ROUND: usize = 1 << 16;
 pub(crate) enum Support {
     Cells,
     Facets(Vec<u32>),
+    Joints(Arc<Joints>),
 }
 
 impl Support {
@@ -30,7 +33,12 @@ impl Support {
         match self {
             Self::Cells => Sites::Cells,
             Self::Facets(facets) => Sites::Facets(facets),
+            Self::Joints(joints) => Sites::Facets(&joints.facets),
         }
+    }
+
+    pub(super) fn joints(&self) -> &[Joint] {
+        if let Self::Joints(joints) = self { &joints.joints } else { &[] }
     }
 }
 
@@ -38,7 +46,8 @@ impl Support {
 #[derive(Clone)]
 pub(crate) struct Integral {
     pub support: Support,
-    /// `s` and then `F`, for each component. They may use the values and gradients of the trial function.
+    /// `s` and then `F`, for each component. In a weak form with second derivatives, what multiplies the Hessian of `v`
+    /// follows, and on joints what multiplies its kink.
     pub terms: Vec<ExprId>,
     /// What an error calls it.
     pub name: String,
@@ -51,16 +60,26 @@ impl Integral {
 
     /// The weak form of a problem, whose mesh has to be that of the test functions.
     pub fn of_problem(posed: &Posed) -> Result<Vec<Self>> {
-        posed.form.require_weak_form()?;
+        posed.form.require_plain_weak_form()?;
         let cells = Self::new("the equation", Support::Cells, &posed.form.weak_terms());
-        let facets = posed.conditions.iter().filter_map(|condition| {
+        Ok([cells].into_iter().chain(Self::of_natural_conditions(posed)).collect())
+    }
+
+    pub(super) fn of_natural_conditions(posed: &Posed) -> impl Iterator<Item = Self> {
+        posed.conditions.iter().filter_map(|condition| {
             let Law::Natural(flux) = condition.law else { return None };
-            let mut terms = vec![Expr::ZERO; cells.terms.len()];
+            let mut terms = vec![Expr::ZERO; posed.components() * (1 + posed.dimension())];
             terms[condition.component * (1 + posed.dimension())] = -posed.graph().expr(flux);
             (flux != ExprId::ZERO)
                 .then(|| Self::new(posed.describe(condition), Support::Facets(condition.patches.clone()), &terms))
-        });
-        Ok([cells.clone()].into_iter().chain(facets).collect())
+        })
+    }
+
+    /// The terms for the values and gradients alone, unless the test function has others.
+    pub(super) fn first_order_terms(&self, components: usize, dimension: usize) -> Option<Vec<ExprId>> {
+        let own = self.terms.chunks(self.terms.len() / components).map(|terms| terms.split_at(1 + dimension));
+        let is_plain = own.clone().all(|(_, higher)| higher.iter().all(|&term| term == ExprId::ZERO));
+        is_plain.then(|| own.flat_map(|(first, _)| first).copied().collect())
     }
 }
 
@@ -77,6 +96,9 @@ pub(crate) struct Assembler {
     /// The values of the problem's parameters.
     pub parameters: Vec<f64>,
     pub(super) pins: Vec<PinRow>,
+    pub(super) nonlocal: Option<Arc<Nonlocal>>,
+    /// The values of the statement's integrals.
+    pub(super) integral_values: Vec<f64>,
     integrals: Arc<[Compiled]>,
     pattern: OnceLock<Option<Arc<Pattern>>>,
 }
@@ -106,6 +128,8 @@ impl Assembler {
             given: None,
             parameters: Vec::new(),
             pins: Vec::new(),
+            nonlocal: None,
+            integral_values: Vec::new(),
             integrals,
             pattern,
         })
@@ -132,7 +156,14 @@ impl Assembler {
         pattern.ok_or_else(|| Error::TooLarge { what: format!("the matrix of {} unknowns", self.trial.len()) })
     }
 
-    fn assemble(&self, trial: &[f64], mut matrix: Option<&mut Sparse>) -> Result<Vec<f64>> {
+    fn assemble(&self, trial: &[f64], matrix: Option<&mut Sparse>) -> Result<Vec<f64>> {
+        match &self.nonlocal {
+            Some(nonlocal) => nonlocal.assemble(self, trial, matrix),
+            None => self.assemble_locally(trial, matrix),
+        }
+    }
+
+    pub(super) fn assemble_locally(&self, trial: &[f64], mut matrix: Option<&mut Sparse>) -> Result<Vec<f64>> {
         let mut vector = vec![0.0; self.test.len()];
         let pattern = matrix.as_ref().map(|matrix| matrix.pattern().clone());
         for integral in self.integrals.iter() {
@@ -167,9 +198,17 @@ impl Assembler {
             })
             .collect();
         let around: Vec<Pattern> = self.test.distinct.iter().map(|space| cells_around_nodes(space)).collect();
+        let mut beside = vec![
+            Vec::new();
+            if self.integrals.iter().any(Compiled::joins) { self.test.mesh().cell_count() } else { 0 }
+        ];
+        for joint in self.integrals.iter().flat_map(|integral| integral.placements.support.joints()) {
+            beside[joint.side.cell as usize].push(joint.neighbour as u32);
+        }
         Pattern::from_rows(self.test.len(), self.trial.len(), |row, columns| {
             let test = (0..self.test.components()).take_while(|&c| self.test.span(c).end <= row).count();
-            for &cell in around[self.test.kinds[test]].row(row - self.test.span(test).start) {
+            let own = around[self.test.kinds[test]].row(row - self.test.span(test).start);
+            for &cell in own.iter().chain(own.iter().filter_map(|&cell| beside.get(cell as usize)).flatten()) {
                 for &trial in &coupled[test] {
                     columns.extend(self.trial.cell(trial, self.trial_cell(cell as usize)).map(|column| column as u32));
                 }

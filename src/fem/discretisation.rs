@@ -51,7 +51,7 @@ impl FreeEquations {
             is_mass_nonlinear = rates_multiply_unknowns(posed)?;
             rewritten(posed, &spaces, |expr| part_with_rates(posed, expr))?
         } else if posed.is(Kind::Eigenvalue) {
-            assembler(posed, &spaces, &Integral::of_mass(posed)?)?
+            assembler(posed, &spaces, &Integral::per_eigenvalue(posed, Integral::of_elements(posed, degrees)?)?)?
         } else {
             assembler(posed, &spaces, &[inner_product(posed)])?
         };
@@ -235,10 +235,8 @@ fn renumbered<'g>(posed: &'g Posed, expr: Expr<'g>, first_value: usize, first_ra
     let graph = posed.graph();
     graph.substitute(&[expr], |leaf| {
         let Leaf::Unknown(component, axes) = leaf else { return None };
-        Some(match axes.strip_suffix(&[posed.form.time_axis()]) {
-            Some(in_space) => graph.unknown(first_rate + component, in_space),
-            None => graph.unknown(first_value + component, axes),
-        })
+        let (rates, others): (Vec<usize>, Vec<usize>) = axes.iter().partition(|&&axis| axis == posed.form.time_axis());
+        Some(graph.unknown(if rates.is_empty() { first_value } else { first_rate } + component, &others))
     })[0]
 }
 
@@ -255,7 +253,7 @@ fn part_with_rates<'g>(posed: &'g Posed, expr: Expr<'g>) -> Expr<'g> {
 fn rates_multiply_unknowns(posed: &Posed) -> Result<bool> {
     let graph = posed.graph();
     let is_rate = |(component, _): &(usize, Vec<usize>)| *component < posed.components();
-    let integrals = Integral::upwinded(posed, &vec![1; posed.components()], Upwinding::FirstOrder)?;
+    let integrals = Integral::upwinded(posed, &vec![2; posed.components()], Upwinding::FirstOrder)?;
     let mut terms: Vec<_> = integrals.into_iter().flat_map(|integral| integral.terms).collect();
     terms.extend(posed.pins.iter().map(|pin| pin.mismatch));
     let exprs: Vec<_> =

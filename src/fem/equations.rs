@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::{Assembler, Constraints, Integral, Interpolant, Newton, Spaces, Upwinding};
 use crate::Result;
+use crate::pde::graph::ExprId;
 use crate::posed::Posed;
 
 pub(crate) struct Equations {
@@ -19,6 +20,8 @@ impl Equations {
         let constraints = Constraints::new(posed, &spaces, &[])?;
         let mut assembler = Assembler::new(posed.clone(), spaces.clone(), spaces, &integrals, order)?;
         assembler.pin(|_, pin| posed.graph().expr(pin.mismatch))?;
+        let rewrite = |terms: &[ExprId]| terms.to_vec();
+        assembler.include_integrals(&integrals, order, [&rewrite, &rewrite])?;
         Ok(Self { assembler, constraints })
     }
 

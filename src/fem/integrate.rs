@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use residuum_algebra::{Pattern, add_scaled, dot};
 
+use super::joints::KINK;
 use super::placement::{Batch, Placement, Placements};
 use super::{Assembler, Basis, Integral, Spaces};
 use crate::domain::Samples;
@@ -11,6 +12,9 @@ use crate::field::Probe;
 use crate::pde::graph::{Expr, Leaf, Outputs, Program};
 use crate::posed::{Care, Posed};
 use crate::{Error, Result};
+
+/// Data are taken this share of the way from a joint to the centre of its cell, so that an `if` there takes that side.
+const INWARDS: f64 = 1e-10;
 
 /// An output of a program that multiplies one derivative of a test function, and maybe one of a trial function.
 #[derive(Clone, Copy)]
@@ -50,6 +54,8 @@ pub(super) struct Contribution {
 #[derive(Default)]
 struct Local {
     cell: usize,
+    /// At a joint, the bases are those of this cell too.
+    neighbour: Option<usize>,
     test: Vec<Basis>,
     /// Empty if they are the same.
     trial: Vec<Basis>,
@@ -58,6 +64,15 @@ struct Local {
 impl Local {
     fn trial(&self, kind: usize) -> &Basis {
         self.trial.get(kind).unwrap_or_else(|| &self.test[kind])
+    }
+
+    /// The unknowns of a component that the basis stands for. `cell` is this one, in the mesh of the spaces.
+    #[inline]
+    fn unknowns<'a>(&self, spaces: &'a Spaces, component: usize, cell: usize) -> impl Iterator<Item = usize> + 'a {
+        let start = spaces.span(component).start;
+        let space = spaces.of(component);
+        let beyond = self.neighbour.map_or(&[][..], |neighbour| space.cell(neighbour));
+        space.cell(cell).iter().chain(beyond).map(move |&node| start + node as usize)
     }
 }
 
@@ -72,6 +87,9 @@ pub(super) struct Workspace {
 
 /// The place of a derivative in a [`Basis`].
 fn derivative_index(axes: &[usize], dimension: usize) -> usize {
+    if axes == [KINK] {
+        return 1 + dimension + dimension * dimension;
+    }
     axes.iter().fold(0, |place, axis| place * dimension + axis + 1)
 }
 
@@ -97,9 +115,10 @@ impl Compiled {
             };
             present.map(record).collect()
         };
-        let loads: Vec<_> = terms.chunks(1 + dimension).map(|terms| coefficients(terms, 0)).collect();
+        let width = terms.len() / test.components();
+        let loads: Vec<_> = terms.chunks(width).map(|terms| coefficients(terms, 0)).collect();
         let mut couplings = Vec::new();
-        for (test, terms) in terms.chunks(1 + dimension).enumerate() {
+        for (test, terms) in terms.chunks(width).enumerate() {
             for leaves in own.chunk_by(|a, b| a.0 == b.0) {
                 let slopes = |(trial, axes): &(usize, Vec<usize>)| {
                     coefficients(&graph.variation(terms, *trial, axes), derivative_index(axes, dimension))
@@ -124,6 +143,10 @@ impl Compiled {
         })
     }
 
+    pub fn joins(&self) -> bool {
+        !self.placements.support.joints().is_empty()
+    }
+
     pub fn couples(&self, test: usize, trial: usize) -> bool {
         self.couplings.iter().any(|coupling| (coupling.test, coupling.trial) == (test, trial))
     }
@@ -136,7 +159,8 @@ impl Compiled {
         samples.reset(dimension);
         locals.resize_with(items.len(), Local::default);
         for (item, local) in items.zip(locals) {
-            let side = self.placements.support.sites().side(mesh, item);
+            let joint = self.placements.support.joints().get(item);
+            let side = joint.map(|joint| joint.side).or_else(|| self.placements.support.sites().side(mesh, item));
             let (cell, placement) = side.map_or((item, 0), |side| (side.cell as usize, side.local as usize));
             let simplex = mesh.simplex(cell);
             let placement = own.unwrap_or(&self.placements.plain[placement]);
@@ -163,8 +187,21 @@ impl Compiled {
             } else if self.is_mixed {
                 map(&mut local.trial, &placement.trial, &simplex);
             }
+            local.neighbour = joint.map(|joint| joint.neighbour);
+            let Some(joint) = joint else { continue };
+            let test = local.test.iter_mut().zip(&assembler.test.distinct);
+            for (basis, space) in test.chain(local.trial.iter_mut().zip(&assembler.trial.distinct)) {
+                joint.extend(basis, &space.element, mesh, &placement.rule);
+            }
+            let centre = mesh.cell_centre(cell);
+            for point in samples.coordinates.rchunks_mut(dimension).take(placement.rule.weights.len()) {
+                for (x, centre) in point.iter_mut().zip(&centre) {
+                    *x += INWARDS * (centre - *x);
+                }
+            }
         }
         *samples = std::mem::take(samples).extended(&assembler.parameters);
+        samples.integrals = assembler.integral_values.repeat(samples.len());
     }
 
     /// The items' share of the vector and, if there is a pattern, of the matrix.
@@ -188,7 +225,11 @@ impl Compiled {
             (Leaf::Unknown(component, axes), _) if *component < trial.components() => {
                 for (local, out) in locals.iter().zip(out.chunks_mut(points)) {
                     row.clear();
-                    row.extend(trial.cell(*component, assembler.trial_cell(local.cell)).map(|unknown| values[unknown]));
+                    row.extend(
+                        local
+                            .unknowns(trial, *component, assembler.trial_cell(local.cell))
+                            .map(|unknown| values[unknown]),
+                    );
                     // A linear problem is assembled at a function that is zero away from the boundary.
                     if row.iter().all(|&value| value == 0.0) {
                         out.fill(0.0);
@@ -221,9 +262,9 @@ impl Compiled {
                         add_scaled(sums, factor, row);
                     }
                 }
-                contribution
-                    .vector
-                    .extend(test.cell(component, local.cell).map(|row| row as u32).zip(sums.iter().copied()));
+                contribution.vector.extend(
+                    local.unknowns(test, component, local.cell).map(|row| row as u32).zip(sums.iter().copied()),
+                );
             }
             let Some(pattern) = pattern else { continue };
             for coupling in &self.couplings {
@@ -241,10 +282,11 @@ impl Compiled {
                     10 => add_products(bases, coefficients, at, &mut [0.0; 10], sums),
                     _ => add_products(bases, coefficients, at, row, sums),
                 }
-                for (row, sums) in test.cell(coupling.test, local.cell).zip(sums.chunks_exact(trials.nodes)) {
+                for (row, sums) in local.unknowns(test, coupling.test, local.cell).zip(sums.chunks_exact(trials.nodes))
+                {
                     let position =
                         |column| pattern.position(row, column as u32).expect("the pattern has every coupling");
-                    let columns = trial.cell(coupling.trial, assembler.trial_cell(local.cell));
+                    let columns = local.unknowns(trial, coupling.trial, assembler.trial_cell(local.cell));
                     contribution.matrix.extend(columns.map(|column| position(column) as u32).zip(sums.iter().copied()));
                 }
             }

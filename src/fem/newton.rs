@@ -63,6 +63,13 @@ impl Newton<'_> {
         if !self.is_linear && max_norm(&values) > 0.0 {
             self.smoothed(&mut values, None)?;
         }
+        // Zero meets no constraint on a norm, and gives it no slope.
+        for total in self.assembler.posed.form.totals.iter().filter(|_| !self.is_linear) {
+            let own = &mut values[self.assembler.trial.span(total.component)];
+            if max_norm(own) == 0.0 {
+                own.fill(1.0);
+            }
+        }
         Ok(values)
     }
 
@@ -102,9 +109,11 @@ impl Newton<'_> {
         let mut damping: f64 = 1.0;
         for _ in 0..self.iterations {
             let linearised = self.assembler.system(values).and_then(|(residual, jacobian)| {
+                let Assembler { posed, trial, .. } = self.assembler;
+                let jacobian = (jacobian, self.assembler.low_rank(values)?);
                 Ok((
                     minus(&residual, forces),
-                    System::fastest(solver, jacobian, self.constraints, (self.assembler, 2))?,
+                    System::with_low_rank(solver, jacobian, self.constraints, (posed, trial), 2)?,
                 ))
             });
             let (residual, system) = match linearised {
@@ -152,6 +161,7 @@ impl Newton<'_> {
             let flow = observe(values, change);
             if is_converged {
                 self.check_balance(&imbalance, data)?;
+                self.assembler.check_totals(values, &self.constraints.fixed)?;
                 return Ok(Ending::Converged);
             }
             if flow.is_break() {

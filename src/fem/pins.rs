@@ -12,7 +12,7 @@ use crate::{Error, Result};
 #[derive(Clone)]
 pub(super) struct PinRow {
     name: String,
-    row: usize,
+    pub row: usize,
     /// The point, with its cell in the mesh of the trial functions.
     site: Samples,
     /// The derivatives of the trial function that the condition uses.
@@ -47,6 +47,11 @@ impl Assembler {
             };
             taken[row] = true;
             let expr = graph.expr(mismatch(place, pin).id());
+            if graph.order(&[expr]) > Some(2) {
+                return Err(Error::unsupported(format!(
+                    "{name} has a third derivative, which elements lack; `Pinn` imposes it"
+                )));
+            }
             let mut leaves = graph.unknowns(&[expr]);
             leaves.retain(|(component, _)| *component < self.trial.components());
             let slopes = leaves.iter().map(|(component, axes)| graph.variation(&[expr], *component, axes)[0]);

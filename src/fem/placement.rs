@@ -96,11 +96,16 @@ impl Placements {
         let rule = Rule::simplex(support.sites().dimension(mesh), order)?;
         let rules = match support {
             Support::Cells => vec![rule],
-            Support::Facets(_) => (0..=mesh.dimension()).map(|local| rule.on_facet(local)).collect(),
+            Support::Facets(_) | Support::Joints(_) => {
+                (0..=mesh.dimension()).map(|local| rule.on_facet(local)).collect()
+            }
         };
         let terms = posed.graph().exprs(&integral.terms);
         let own = posed.graph().unknowns(&terms).into_iter().filter(|(component, _)| *component < trial.components());
-        let highest = own.map(|(_, axes)| axes.len()).fold(1, usize::max);
+        let is_plain = terms.len() == test.components() * (1 + mesh.dimension());
+        let highest = own.map(|(_, axes)| axes.len()).fold(if is_plain { 1 } else { 2 }, usize::max);
+        // The terms of a joint cancel for the solution, under any rule.
+        let care = care.filter(|_| support.joints().is_empty());
         let plain = rules.into_iter().map(|rule| Placement::new(rule, test, trial, highest)).collect();
         let subdivider =
             care.map(|care| Subdivider::new(posed, mesh, support.sites(), &terms, order, care)).transpose()?;

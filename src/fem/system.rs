@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use residuum_algebra::{Factor, FactorError, Matrix, Solver, Sparse, add_scaled, dot};
 
+use super::low_rank::{Correction, LowRank};
 use super::multigrid::Multigrid;
 use super::{Assembler, Integral, Spaces, Support};
 use crate::pde::graph::Expr;
@@ -141,6 +142,7 @@ pub(crate) struct System<'a> {
     inverse: Inverse,
     /// For each floating component: the row of the pinned unknown, and the response to a uniform source.
     dropped: Vec<(SparseRow, Vec<f64>)>,
+    correction: Correction,
 }
 
 impl<'a> System<'a> {
@@ -167,7 +169,42 @@ impl<'a> System<'a> {
         (posed, spaces): (&Posed, &Spaces),
         solves: usize,
     ) -> Result<Self> {
-        Self::build(solver, matrix, constraints, Multigrid::pays(spaces, solves).then_some((posed, spaces)))
+        let is_elliptic = posed.form.order < 3 && posed.form.totals.is_empty();
+        Self::build(
+            solver,
+            matrix,
+            constraints,
+            (is_elliptic && Multigrid::pays(spaces, solves)).then_some((posed, spaces)),
+        )
+    }
+
+    /// The same, for the sum of a sparse matrix and one of low rank.
+    pub(super) fn with_low_rank(
+        solver: &mut Solver,
+        (mut matrix, mut low_rank): (Sparse, LowRank),
+        constraints: &'a Constraints,
+        (posed, spaces): (&Posed, &Spaces),
+        solves: usize,
+    ) -> Result<Self> {
+        if low_rank.is_empty() {
+            return Self::on_spaces(solver, matrix, constraints, (posed, spaces), solves);
+        }
+        let size = matrix.rows();
+        let mut system = match Self::new(solver, matrix.clone(), constraints) {
+            // Only an integral fixes the level. A spring at one node does it for now, and the correction takes that out.
+            Err(Error::Singular { .. }) => {
+                for node in (0..spaces.components()).map(|component| spaces.span(component).start) {
+                    let unit = |entry: f64| (0..size).map(|k| if k == node { entry } else { 0.0 }).collect();
+                    low_rank.push(unit(-matrix.get(node, node)), unit(1.0));
+                    matrix.update(|row, column, value| if [row, column] == [node; 2] { 2.0 * value } else { value });
+                }
+                Self::new(solver, matrix, constraints)?
+            }
+            other => other?,
+        };
+        let correction = Correction::new(low_rank, |column| drop(system.solve(column)));
+        system.correction = correction.ok_or(Error::Singular { unknowns: size })?;
+        Ok(system)
     }
 
     fn build(
@@ -191,7 +228,12 @@ impl<'a> System<'a> {
             Ok(multigrid) => Inverse::Iterative(multigrid),
             Err(matrix) => Inverse::Direct(solver.factor(matrix).map_err(|error| Error::of_factor(error, size))?),
         };
-        let mut system = Self { constraints: Cow::Borrowed(constraints), inverse, dropped: Vec::new() };
+        let mut system = Self {
+            constraints: Cow::Borrowed(constraints),
+            inverse,
+            dropped: Vec::new(),
+            correction: Correction::default(),
+        };
         for (row, Floating { span, integrals }) in rows.into_iter().zip(&constraints.floating) {
             let mut response = vec![0.0; size];
             response[span.clone()].copy_from_slice(integrals);
@@ -202,7 +244,8 @@ impl<'a> System<'a> {
     }
 
     pub fn into_owned(self) -> System<'static> {
-        System { constraints: Cow::Owned(self.constraints.into_owned()), inverse: self.inverse, dropped: self.dropped }
+        let Self { constraints, inverse, dropped, correction } = self;
+        System { constraints: Cow::Owned(constraints.into_owned()), inverse, dropped, correction }
     }
 
     fn solve_pinned(&self, values: &mut [f64]) {
@@ -233,6 +276,12 @@ impl<'a> System<'a> {
     /// Overwrites a right-hand side with its solution. Returns the total source that had to be taken out of the equation
     /// of each floating component.
     pub fn solve(&self, values: &mut [f64]) -> Vec<f64> {
+        let sources = self.solve_sparse(values);
+        self.correction.apply(values);
+        sources
+    }
+
+    fn solve_sparse(&self, values: &mut [f64]) -> Vec<f64> {
         let floating = &self.constraints.floating;
         let pinned: Vec<f64> = floating.iter().map(|part| values[part.span.start]).collect();
         self.solve_pinned(values);

@@ -30,7 +30,8 @@ impl Integral {
     pub fn upwinded(posed: &Posed, degrees: &[usize], upwinding: Upwinding) -> Result<Vec<Self>> {
         let form = &posed.form;
         let graph = posed.graph();
-        let mut integrals = Self::of_problem(posed)?;
+        let mut integrals = Self::of_elements(posed, degrees)?;
+        let width = integrals[0].terms.len() / degrees.len();
         // An eigenproblem has to keep its symmetry, and its mass.
         if form.eigenvalue.is_some() {
             return Ok(integrals);
@@ -39,12 +40,13 @@ impl Integral {
         for (component, &degree) in degrees.iter().enumerate() {
             let is_wanted =
                 if form.has_flux(component) { upwinding == Upwinding::Advection } else { upwinds_first_order };
-            if !is_wanted {
+            // Elements have no third derivatives to take the strong residual with.
+            if !is_wanted || form.graph.order(&[form.strong_residuals()[component]]) > Some(2) {
                 continue;
             }
             let Some(wind) = Wind::of(posed, component, degree) else { continue };
             let weighted = wind.delay()? * form.strong_residuals()[component];
-            let fluxes = &mut integrals[0].terms[component * (1 + posed.dimension()) + 1..];
+            let fluxes = &mut integrals[0].terms[component * width + 1..];
             for (flux, &velocity) in fluxes.iter_mut().zip(&wind.velocity) {
                 *flux = (graph.expr(*flux) + velocity * weighted).id();
             }
@@ -56,7 +58,8 @@ impl Integral {
 impl Posed {
     /// The Péclet number of a cell, for each component that has both a wind and diffusion.
     pub fn peclet_numbers(&self, degree: usize) -> Vec<Expr<'_>> {
-        let diffusing = (0..self.components()).filter(|&component| self.form.has_flux(component));
+        let diffusing =
+            (0..self.components()).filter(|&component| self.form.has_flux(component) && self.form.order < 3);
         diffusing.filter_map(|component| Wind::of(self, component, degree)).map(|wind| wind.peclet().abs()).collect()
     }
 

@@ -1,6 +1,8 @@
 //! Functions on a domain. A network, a finite element function and a closure are all used through this one interface.
 
+mod as_data;
 mod derivatives;
+mod modulus;
 mod norm;
 mod public;
 mod sampler;
@@ -16,7 +18,7 @@ pub(crate) use source::{Fixed, Formula, Joined, Probe, Source};
 
 use crate::domain::Geometry;
 use crate::pde::graph::Expr;
-use crate::pde::{Layout, Variables};
+use crate::pde::{Layout, Nature, Unknown, Variables};
 use crate::posed::{JetTable, Posed};
 use crate::{Error, Result};
 
@@ -135,17 +137,35 @@ impl AnyField {
     }
 
     pub fn select(&self, name: &str) -> Result<Self> {
-        let Some(unknown) = self.layout.0.iter().find(|unknown| unknown.name == name) else {
-            return Err(Error::invalid(
-                "the name of the part",
-                format!("`{name}`"),
-                format!("one of {}", self.layout.names()),
-            ));
+        let whole = self.source.clone();
+        let find = |name: &str| self.layout.0.iter().find(|unknown| unknown.name == name);
+        let of_modulus = name.strip_prefix("abs(").and_then(|rest| find(rest.strip_suffix(')')?));
+        let (nature, source): (_, Arc<dyn Source>) = if let Some(unknown) = find(name) {
+            (unknown.nature, Arc::new(source::Selected { whole, components: unknown.components.clone() }))
+        } else if let Ok(component) = self.layout.component("", name) {
+            (Nature::Scalar, Arc::new(source::Selected { whole, components: component..component + 1 }))
+        } else if let Some(unknown) = of_modulus.filter(|unknown| unknown.nature == Nature::Complex) {
+            (Nature::Scalar, Arc::new(modulus::Modulus(self.select(&unknown.name)?.source)))
+        } else {
+            let expected = format!("one of {}", self.layout.names());
+            return Err(Error::invalid("the name of the part", format!("`{name}`"), expected));
         };
-        let mut layout = Layout::default();
-        layout.push(name, unknown.vector_length());
-        let source = Arc::new(source::Selected { whole: self.source.clone(), components: unknown.components.clone() });
-        Ok(Self { layout, source, ..self.clone() })
+        Ok(Self { layout: Layout::of_one(name, nature), source, ..self.clone() })
+    }
+
+    /// With the real part, the imaginary part and the modulus in place of each complex part.
+    pub fn in_real_parts(&self) -> Result<Self> {
+        if self.layout.0.iter().all(|unknown| unknown.nature != Nature::Complex) {
+            return Ok(self.clone());
+        }
+        let mut parts = Vec::new();
+        for Unknown { name, nature, .. } in &self.layout.0 {
+            match nature {
+                Nature::Complex => parts.extend(["re", "im", "abs"].map(|function| format!("{function}({name})"))),
+                _ => parts.push(name.clone()),
+            }
+        }
+        parts[1..].iter().try_fold(self.select(&parts[0])?, |all, name| all.join(&self.select(name)?))
     }
 
     pub fn join(&self, other: &Self) -> Result<Self> {
@@ -159,7 +179,7 @@ impl AnyField {
                     "new; see `named`",
                 ));
             }
-            layout.push(&unknown.name, unknown.vector_length());
+            layout.push(&unknown.name, unknown.nature);
         }
         Ok(Self {
             layout,

@@ -7,12 +7,12 @@ use std::sync::Arc;
 use super::source::Closures;
 use super::{AnyField, Norms};
 use crate::domain::{Geometry, geometry_of};
-use crate::pde::{Function, Layout, Unknown};
+use crate::pde::{Complex, Function, Layout, Nature, Unknown};
 use crate::{Domain, Error, Result};
 
 /// A function on a domain: a network, a finite element function or a closure.
 ///
-/// It has one or more named parts, each a scalar or a vector. The parts of a solution are the unknowns of its
+/// It has one or more named parts, each a scalar, a vector or a complex scalar. The parts of a solution are the unknowns of its
 /// statement. Cloning is cheap.
 #[derive(Clone)]
 pub struct Field<const D: usize>(pub(crate) AnyField);
@@ -32,20 +32,27 @@ impl<const D: usize> Field<D> {
 
     /// The value of a field that is one scalar.
     pub fn at(&self, point: [f64; D]) -> Result<f64> {
-        self.only(Some(false))?;
+        self.only(Some(Nature::Scalar))?;
         Ok(self.0.jets_at(point.to_vec(), 0)?.values[0])
     }
 
     /// The value of a field that is one vector.
     pub fn vector_at(&self, point: [f64; D]) -> Result<[f64; D]> {
-        self.only(Some(true))?;
+        self.only(Some(Nature::Vector(D)))?;
         let jets = self.0.jets_at(point.to_vec(), 0)?;
         Ok(from_fn(|axis| jets.values[axis]))
     }
 
+    /// The value of a field that is one complex scalar.
+    pub fn complex_at(&self, point: [f64; D]) -> Result<Complex> {
+        self.only(Some(Nature::Complex))?;
+        let parts = self.0.jets_at(point.to_vec(), 0)?.values;
+        Ok(Complex::new(parts[0], parts[1]))
+    }
+
     /// The gradient of a field that is one scalar. On a facet, a finite element function has that of either cell.
     pub fn gradient_at(&self, point: [f64; D]) -> Result<[f64; D]> {
-        self.only(Some(false))?;
+        self.only(Some(Nature::Scalar))?;
         let jets = self.0.jets_at(point.to_vec(), 1)?;
         Ok(from_fn(|axis| jets.get(0, 0, &[axis])))
     }
@@ -55,15 +62,14 @@ impl<const D: usize> Field<D> {
         Ok(self.0.jets_at(points.into_iter().flatten().collect(), 0)?.values)
     }
 
-    /// The part with this name.
+    /// The part with this name; or a scalar of one, such as `"v[0]"`, `"re(h)"`, `"im(h)"` or `"abs(h)"`.
     pub fn part(&self, name: &str) -> Result<Self> {
         self.0.select(name).map(Self)
     }
 
     /// A field of one part, under another name.
     pub fn named(&self, name: &str) -> Result<Self> {
-        let mut layout = Layout::default();
-        layout.push(name, self.only(None)?.vector_length());
+        let layout = Layout::of_one(name, self.only(None)?.nature);
         Ok(Self(AnyField { layout, ..self.0.clone() }))
     }
 
@@ -98,13 +104,18 @@ impl<const D: usize> Field<D> {
         Ok(self.0.compare(&other.0)?[0])
     }
 
-    fn only(&self, is_vector: Option<bool>) -> Result<&Unknown> {
-        match &self.0.layout.0[..] {
-            [only] if is_vector.is_none_or(|is_vector| is_vector == only.is_vector) => Ok(only),
-            [only] if only.is_vector => {
-                Err(Error::invalid(format!("`{}`", only.name), "a vector", "a scalar; use `vector_at`"))
+    fn only(&self, nature: Option<Nature>) -> Result<&Unknown> {
+        match (&self.0.layout.0[..], nature) {
+            ([only], Some(nature)) if nature != only.nature => {
+                let method = match only.nature {
+                    Nature::Scalar => "at",
+                    Nature::Vector(_) => "vector_at",
+                    Nature::Complex => "complex_at",
+                };
+                let expected = format!("a {}; use `{method}`", nature.noun());
+                Err(Error::invalid(format!("`{}`", only.name), format!("a {}", only.nature.noun()), expected))
             }
-            [only] => Err(Error::invalid(format!("`{}`", only.name), "a scalar", "a vector; use `at`")),
+            ([only], _) => Ok(only),
             _ => Err(Error::invalid("the field", self.0.layout.names(), "one of these; choose it with `part`")),
         }
     }
@@ -118,8 +129,7 @@ fn entry_of<const D: usize>(
 }
 
 fn of_closures(geometry: Geometry, functions: Vec<Function>, is_vector: bool) -> AnyField {
-    let mut layout = Layout::default();
-    layout.push("u", is_vector.then_some(functions.len()));
+    let layout = Layout::of_one("u", if is_vector { Nature::Vector(functions.len()) } else { Nature::Scalar });
     let source = Arc::new(Closures { functions, widths: geometry.widths() });
     AnyField { geometry, layout, variables: Default::default(), source }
 }

@@ -13,7 +13,8 @@ use crate::{Error, Field, Mesh, Result};
 const RESOLUTION: [usize; 3] = [512, 128, 32];
 
 impl<const D: usize> Field<D> {
-    /// Writes a VTU file with one array of point data for each part, at the vertices of the mesh.
+    /// Writes a VTU file with one array of point data for each part, at the vertices of the mesh. A complex `h` has
+    /// three: `re(h)`, `im(h)` and `abs(h)`.
     ///
     /// To show more of a high degree, first move the field to a finer mesh with [`on`](Self::on). A mesh-free shape of up
     /// to three dimensions gets a regular grid, cut to fit if it is a [`Solid`](crate::Solid).
@@ -22,7 +23,8 @@ impl<const D: usize> Field<D> {
         self.0.write_vtu(path.as_ref(), &[])
     }
 
-    /// Draws each part, as PNG or SVG by the extension of the path. A vector is drawn by its components.
+    /// Draws each part, as PNG or SVG by the extension of the path. A vector is drawn by its components, and a
+    /// complex part by its two and its modulus.
     ///
     /// Three dimensions are shown by a slice. More are cut to the first two axes, through the centre. A field in time, or
     /// a family with one parameter, is drawn at its start, middle and end.
@@ -47,28 +49,31 @@ impl AnyField {
         if self.dimension() > 3 {
             return Err(Error::invalid("the dimension", self.dimension(), "at most 3 for a VTU file"));
         }
-        let (grid, jets) = self.on_grid(false)?;
+        let field = self.in_real_parts()?;
+        let (grid, jets) = field.on_grid(false)?;
         let column = |unknown: &crate::pde::Unknown| Column {
             name: unknown.name.clone(),
             components: unknown.components.len(),
             values: jets.select(unknown.components.clone()).values,
         };
-        write_vtu(path, &grid, &self.layout.0.iter().map(column).collect::<Vec<_>>(), cell_data)
+        write_vtu(path, &grid, &field.layout.0.iter().map(column).collect::<Vec<_>>(), cell_data)
     }
 
     fn plot(&self, path: &Path) -> Result<()> {
         let members = match self.variables.names().collect::<Vec<_>>()[..] {
             [name] => {
-                let member =
-                    |value: f64| Ok((format!(" at {name} = {}", value as f32), self.with_parameters(&[value])?));
+                let member = |value: f64| {
+                    Ok((format!(" at {name} = {}", value as f32), self.with_parameters(&[value])?.in_real_parts()?))
+                };
                 self.frames(3)?.into_iter().map(member).collect::<Result<_>>()?
             }
-            _ => vec![(String::new(), self.clone())],
+            _ => vec![(String::new(), self.in_real_parts()?)],
         };
         let views = members.iter().map(|(_, member)| member.on_grid(true)).collect::<Result<Vec<_>>>()?;
-        let panels = (0..self.layout.components()).flat_map(|c| {
+        let layout = &members[0].1.layout;
+        let panels = (0..layout.components()).flat_map(|c| {
             members.iter().zip(&views).map(move |((when, _), (_, jets))| Panel {
-                title: self.layout.label(c) + when,
+                title: layout.label(c) + when,
                 values: Values::Points(jets.select(c..c + 1).values),
             })
         });

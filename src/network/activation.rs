@@ -21,6 +21,12 @@ pub enum Activation {
     Relu,
     /// `max(x³, 0)`. Its third derivative jumps.
     CubicRelu,
+    /// `1 / (1 + e⁻ˣ)`.
+    Sigmoid,
+    /// `x / (1 + e⁻ˣ)`, also called swish.
+    Silu,
+    /// `x Φ(x)`, with the normal distribution function itself and not an approximation by `tanh`.
+    Gelu,
 }
 
 impl Activation {
@@ -30,7 +36,7 @@ impl Activation {
             Self::Relu => 1,
             Self::Elu => 2,
             Self::CubicRelu => 3,
-            Self::Tanh | Self::Sine => usize::MAX,
+            Self::Tanh | Self::Sine | Self::Sigmoid | Self::Silu | Self::Gelu => usize::MAX,
         }
     }
 }
@@ -41,6 +47,9 @@ impl fmt::Display for Activation {
             Self::Tanh => "tanh",
             Self::Sine => "sine",
             Self::Elu => "ELU",
+            Self::Sigmoid => "sigmoid",
+            Self::Silu => "SiLU",
+            Self::Gelu => "GELU",
             Self::Relu => "ReLU",
             Self::CubicRelu => "max(x³, 0)",
         })

@@ -35,6 +35,9 @@ pub(super) fn weights(layers: &[Layer], network: &Network, seed: u64) -> Vec<f64
     if let AnyActivation::Custom(custom) = &network.activation {
         rescale(layers, custom.scales(), &mut weights);
     }
+    if activation == Some(Activation::Sigmoid) {
+        rescale(layers, ActivationScales { spread: 2.0, mean: 0.5, height: 0.5 }, &mut weights);
+    }
     if activation == Some(Activation::CubicRelu) {
         calibrate_cubic(&layers[..layers.len() - 1], &mut weights, &mut rng);
     }
@@ -66,8 +69,12 @@ fn deviations(layer: &Layer, activation: Option<Activation>) -> (f64, f64) {
         Some(Activation::Sine) if first => (2.0 / fan_in.sqrt(), 1.0),
         Some(Activation::Tanh | Activation::Sine | Activation::CubicRelu) => (glorot, 0.1),
         // He's variance, with the first kinks spread over the box.
-        Some(Activation::Relu) => ((2.0 / fan_in).sqrt(), if first { 0.5 } else { 0.1 }),
+        Some(Activation::Relu | Activation::Silu | Activation::Gelu) => {
+            ((2.0 / fan_in).sqrt(), if first { 0.5 } else { 0.1 })
+        }
         Some(Activation::Elu) => ((1.5 / fan_in).sqrt(), if first { 0.5 } else { 0.1 }),
+        // The logistic function is `(1 + tanh(x/2)) / 2`, which `rescale` makes up for.
+        Some(Activation::Sigmoid) => (glorot, 0.1),
         // LeCun's variance, which `rescale` then fits to the function. It may be flat at zero, so the biases are wide.
         None => (fan_in.sqrt().recip(), 0.5),
     }
@@ -79,7 +86,9 @@ fn rescale(layers: &[Layer], custom: ActivationScales, weights: &mut [f64]) {
     let mut input = plain;
     let mut earlier_input = plain;
     for layer in layers {
-        let mut own = if matches!(layer.activation, Some(AnyActivation::Custom(_))) { custom } else { plain };
+        let is_custom =
+            matches!(layer.activation, Some(AnyActivation::Custom(_))) || layer.applies(Activation::Sigmoid);
+        let mut own = if is_custom { custom } else { plain };
         let (matrix, biases) = weights[layer.weights()].split_at_mut(layer.inputs * layer.width);
         for (neuron, bias) in biases.iter_mut().enumerate() {
             *bias *= own.spread;

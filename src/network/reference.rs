@@ -5,8 +5,16 @@ use rand_chacha::ChaCha8Rng;
 
 use super::{Activation, Channels, Model, Network};
 
-pub const ACTIVATIONS: [Activation; 5] =
-    [Activation::Tanh, Activation::Sine, Activation::Elu, Activation::Relu, Activation::CubicRelu];
+pub const ACTIVATIONS: [Activation; 8] = [
+    Activation::Tanh,
+    Activation::Sine,
+    Activation::Elu,
+    Activation::Relu,
+    Activation::CubicRelu,
+    Activation::Sigmoid,
+    Activation::Silu,
+    Activation::Gelu,
+];
 
 /// Random numbers in `[-1, 1)`.
 pub fn uniform(count: usize, seed: u64) -> Vec<f64> {
@@ -53,7 +61,25 @@ pub fn derivatives(activation: Activation, x: f64) -> [f64; 6] {
         Activation::Elu => [x.exp_m1(), x.exp(), x.exp(), x.exp(), x.exp(), x.exp()],
         Activation::CubicRelu if x > 0.0 => [x * x * x, 3.0 * x * x, 6.0 * x, 6.0, 0.0, 0.0],
         Activation::Relu | Activation::CubicRelu => [0.0; 6],
+        Activation::Sigmoid => {
+            let of_half = derivatives(Activation::Tanh, x / 2.0);
+            std::array::from_fn(|order| (f64::from(order == 0) + of_half[order]) / f64::from(2 << order))
+        }
+        Activation::Silu => times_x(x, derivatives(Activation::Sigmoid, x)),
+        Activation::Gelu => {
+            let density = (-x * x / 2.0).exp() / std::f64::consts::TAU.sqrt();
+            let mut normal = [(1.0 + libm::erf(x / 2.0_f64.sqrt())) / 2.0, density, -x * density, 0.0, 0.0, 0.0];
+            for order in 3..6 {
+                normal[order] = -x * normal[order - 1] - (order - 2) as f64 * normal[order - 2];
+            }
+            times_x(x, normal)
+        }
     }
+}
+
+/// Leibniz's rule.
+fn times_x(x: f64, factor: [f64; 6]) -> [f64; 6] {
+    std::array::from_fn(|order| x * factor[order] + order as f64 * factor[order.saturating_sub(1)])
 }
 
 /// Taylor's series, which ends because the infinitesimals do.

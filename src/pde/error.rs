@@ -74,6 +74,53 @@ pub enum PdeError {
         unknown: String,
     },
 
+    /// An equation of the third or fourth order with too few or too many conditions.
+    #[error("the equation for `{unknown}` is of order {order}, and so needs {needed}, but {found}")]
+    #[non_exhaustive]
+    ConditionCount {
+        /// The unknown.
+        unknown: String,
+        /// The order of its equation.
+        order: usize,
+        /// The conditions that it takes.
+        needed: String,
+        /// What it has instead, and where.
+        found: String,
+    },
+
+    /// A constraint on an integral that the equations and conditions contradict.
+    #[error(
+        "there is one condition too many: the equations leave no room for {constraint}, which would take a source of \
+         {source_needed:.3e}; drop it, or a condition that fixes the level"
+    )]
+    #[non_exhaustive]
+    Overdetermined {
+        /// The constraint.
+        constraint: String,
+        /// The total source that would have to be added to the equation.
+        source_needed: f64,
+    },
+
+    /// A coefficient that depends on the time, in a statement that has none.
+    #[error("the coefficient `{name}` depends on the time, but the statement has no `time`")]
+    #[non_exhaustive]
+    NoTime {
+        /// The coefficient.
+        name: String,
+    },
+
+    /// A table or a field that is needed where it has no values.
+    #[error("{clause} needs a value at {point:?}, which is outside {data}")]
+    #[non_exhaustive]
+    OutOfRange {
+        /// The equation or condition.
+        clause: String,
+        /// The table or field, with its range.
+        data: String,
+        /// The position, and then any time.
+        point: Vec<f64>,
+    },
+
     /// An initial condition that is missing, repeated or not called for.
     #[error("{what} is given {given} times, but the highest time derivative of that unknown has order {highest}")]
     #[non_exhaustive]

@@ -1,7 +1,7 @@
 //! What time adds to a form.
 
 use super::graph::{Expr, ExprId};
-use super::{Form, PdeError, Time};
+use super::{Form, Function, PdeError, Time};
 
 /// A component (`order` 0) or its time derivative (`order` 1) at the start.
 #[derive(Clone, Copy, Debug)]
@@ -21,6 +21,11 @@ impl Form {
         self.dimension
     }
 
+    /// Refuses a function of the time, if there is none.
+    pub fn require_time_for(&self, name: &str, function: &Function) -> Result<(), PdeError> {
+        if function.has_time() && self.time().is_none() { Err(PdeError::NoTime { name: name.into() }) } else { Ok(()) }
+    }
+
     /// The number of axes that an unknown can be differentiated along.
     pub fn axes(&self) -> usize {
         self.dimension + usize::from(self.time().is_some())
@@ -29,7 +34,7 @@ impl Form {
     /// The highest time derivative of a component in the equations and conditions.
     pub fn time_order(&self, component: usize) -> usize {
         let mut exprs = self.weak_terms();
-        exprs.extend(self.conditions.iter().map(|condition| self.mismatch(condition.component, condition.law)));
+        exprs.extend(self.mismatches().chain(self.integrand_values()));
         let own = self.graph.unknowns(&exprs).into_iter().filter(|(other, _)| *other == component);
         own.map(|(_, axes)| axes.iter().filter(|&&axis| axis == self.time_axis()).count()).max().unwrap_or(0)
     }

@@ -4,15 +4,8 @@ use std::sync::Arc;
 
 use super::graph::{Expr, ExprId, Graph, Leaf};
 use super::inequality::unmet_friction;
-use super::{Initial, Layout, Limit, PdeError, Sides, Sought, Variables};
-use crate::Tag;
-
-/// One component's equation, `-div(flux) + source = 0`.
-#[derive(Clone)]
-pub(crate) struct Balance {
-    pub flux: Vec<ExprId>,
-    pub source: ExprId,
-}
+use super::{Balance, Initial, Integrand, Layout, Limit, Nature, Sides, Sought, Total, Variables};
+use crate::{Error, Result, Tag};
 
 /// What a condition asks of one component.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -62,12 +55,19 @@ pub(crate) struct Form {
     pub periodic: Vec<[Tag; 2]>,
     /// The last components. Their balances are zero.
     pub inferred: Vec<Sought>,
+    /// What [`Leaf::Integral`] counts.
+    pub integrands: Vec<Integrand>,
+    pub totals: Vec<Total>,
     /// The regions that [`Leaf::Inside`] counts.
     pub regions: Vec<Tag>,
     /// Sets of regions, each of which has to cover the domain.
     pub covers: Vec<Vec<Tag>>,
     /// The form that this one was derived from by putting a known field into it, if it was.
     pub origin: Option<Arc<Form>>,
+    /// The form that this one is the weak form of, if it had to be rearranged.
+    pub written: Option<Arc<Form>>,
+    /// The highest derivative in space in any equation.
+    pub order: usize,
 }
 
 impl Form {
@@ -82,24 +82,61 @@ impl Form {
 
     /// `-div F + S` of every component.
     pub fn strong_residuals(&self) -> Vec<Expr<'_>> {
-        let graph = &self.graph;
-        self.balances.iter().map(|b| graph.expr(b.source) - divergence(graph, &graph.exprs(&b.flux))).collect()
+        self.balances.iter().map(|balance| balance.strong_residual(&self.graph)).collect()
     }
 
-    /// The source and then the flux of every component: what multiplies the test function's value and gradient.
+    /// The source, the flux and any moment of every component: what multiplies the derivatives of the test function.
     pub fn weak_terms(&self) -> Vec<Expr<'_>> {
-        let terms = self.balances.iter().flat_map(|balance| std::iter::once(&balance.source).chain(&balance.flux));
-        terms.map(|&term| self.graph.expr(term)).collect()
+        self.balances.iter().flat_map(Balance::terms).map(|term| self.graph.expr(term)).collect()
     }
 
-    /// Every entry of every flux.
+    /// Every entry of all that is within a divergence. In a plain weak form, that is one flux for each component.
     pub fn fluxes(&self) -> Vec<Expr<'_>> {
-        self.balances.iter().flat_map(|balance| self.graph.exprs(&balance.flux)).collect()
+        let mut terms = Vec::new();
+        for Balance { flux, moment, written, .. } in &self.balances {
+            terms.extend(flux.iter().chain(moment));
+            terms.extend(written.iter().flat_map(|written| &written.scaled).flat_map(|(_, flux)| flux));
+        }
+        self.graph.exprs(&terms)
     }
 
     /// `F·n` of one component.
     pub fn normal_flux(&self, component: usize) -> Expr<'_> {
-        normal_part(&self.graph, &self.graph.exprs(&self.balances[component].flux))
+        self.balances[component].normal_flux(&self.graph)
+    }
+
+    /// The highest derivative in space that a component's equation has of the unknown that it belongs to.
+    pub fn order_of(&self, component: usize) -> usize {
+        self.own_order(component, self.balances[component].strong_residual(&self.graph))
+    }
+
+    /// The highest derivative in space that an expression has of the unknown that a component belongs to.
+    pub fn own_order(&self, component: usize, expr: Expr<'_>) -> usize {
+        let own = &self.layout.unknown_of(component).components;
+        let leaves = self.graph.unknowns(&[expr]).into_iter().filter(|(other, _)| own.contains(other));
+        leaves.map(|(_, axes)| self.in_space(&axes).len()).max().unwrap_or(0)
+    }
+
+    /// Those of the ascending axes of a derivative that are in space.
+    pub fn in_space<'a>(&self, axes: &'a [usize]) -> &'a [usize] {
+        &axes[..axes.partition_point(|&axis| axis < self.dimension)]
+    }
+
+    /// What each condition leaves unmet.
+    pub fn mismatches(&self) -> impl Iterator<Item = Expr<'_>> {
+        self.conditions.iter().map(|condition| self.mismatch(condition.component, condition.law))
+    }
+
+    /// The values that components are given: on sides, at the start, as limits and as the exact solution.
+    pub fn values_given(&self) -> Vec<Expr<'_>> {
+        let mut terms: Vec<ExprId> = self.initial.iter().map(|initial| initial.value).collect();
+        terms.extend(self.obstacles.iter().map(|(_, limit)| limit.value).chain(self.exact.iter().flatten().copied()));
+        for condition in &self.conditions {
+            if let Law::Dirichlet(value) = condition.law {
+                terms.push(value);
+            }
+        }
+        self.graph.exprs(&terms)
     }
 
     pub fn is_inferred(&self, component: usize) -> bool {
@@ -107,15 +144,19 @@ impl Form {
     }
 
     pub fn has_flux(&self, component: usize) -> bool {
-        self.balances[component].flux.iter().any(|&term| term != ExprId::ZERO)
+        self.balances[component].has_flux()
     }
 
     /// Whether a component is absent from its own equation, like the pressure in `div(v) = 0`.
     pub fn is_multiplier(&self, component: usize) -> bool {
         let source = self.graph.expr(self.balances[component].source);
+        let unknown = self.layout.unknown_of(component);
+        let is_own = |other: usize| {
+            other == component || (unknown.nature == Nature::Complex && unknown.components.contains(&other))
+        };
         !self.is_inferred(component)
             && !self.has_flux(component)
-            && self.graph.unknowns(&[source]).iter().all(|(other, _)| *other != component)
+            && self.graph.unknowns(&[source]).iter().all(|(other, _)| !is_own(*other))
     }
 
     /// What a law leaves unmet.
@@ -146,32 +187,34 @@ impl Form {
     pub fn is_linear(&self) -> bool {
         let equalities = self.conditions.iter().filter(|condition| !condition.law.is_inequality());
         let mismatches = equalities.map(|condition| self.mismatch(condition.component, condition.law));
-        self.graph.is_affine(&self.weak_terms().into_iter().chain(mismatches).collect::<Vec<_>>())
+        let mut exprs = [self.weak_terms(), mismatches.collect(), self.integrand_values()].concat();
+        exprs.extend(self.totals.iter().map(|total| self.graph.expr(total.mismatch)));
+        self.graph.is_affine(&exprs)
     }
 
-    /// `pde!` implements `WeakForm` only where this holds, but the trait can be claimed by hand.
-    pub fn require_weak_form(&self) -> Result<(), PdeError> {
+    /// Whether it is a weak form with first derivatives alone, as most methods and all estimators take it.
+    pub fn is_plain_weak_form(&self) -> bool {
         let is_natural = |condition: &Condition| match condition.law {
             _ if matches!(condition.sides, Sides::Point(_)) => true,
             Law::Dirichlet(_) | Law::Friction(_) | Law::Contact(_) => true,
             Law::Natural(value) => self.graph.order(&[self.graph.expr(value)]) < Some(2),
             Law::Constraint(_) => false,
         };
-        if self.graph.order(&self.weak_terms()) < Some(2) && self.conditions.iter().all(is_natural) {
+        self.graph.order(&self.weak_terms()) < Some(2)
+            && self.balances.iter().all(|balance| balance.moment.is_empty())
+            && self.conditions.iter().all(is_natural)
+    }
+
+    pub fn require_plain_weak_form(&self) -> Result<()> {
+        if self.is_plain_weak_form() {
             return Ok(());
         }
-        Err(PdeError::malformed("it claims a weak form, but has a constraint or a second derivative outside a flux"))
+        Err(Error::unsupported(
+            "this needs a weak form with first derivatives alone, which the statement lacks; `Pinn` needs none",
+        ))
     }
 }
 
 pub(super) fn per_eigenvalue<'g>(graph: &'g Graph, exprs: &[Expr<'g>]) -> Vec<Expr<'g>> {
     graph.directional(exprs, |leaf| if *leaf == Leaf::Eigenvalue { Expr::ONE } else { Expr::ZERO })
-}
-
-pub(super) fn divergence<'g>(graph: &'g Graph, flux: &[Expr<'g>]) -> Expr<'g> {
-    flux.iter().enumerate().map(|(axis, &entry)| graph.derivative(entry, &[axis])).sum()
-}
-
-pub(super) fn normal_part<'g>(graph: &'g Graph, flux: &[Expr<'g>]) -> Expr<'g> {
-    flux.iter().enumerate().map(|(axis, &entry)| entry * graph.leaf(Leaf::Normal(axis))).sum()
 }

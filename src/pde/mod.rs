@@ -1,12 +1,17 @@
 //! What `pde!` implements, and the pointwise form that the solvers derive from it.
 
+pub(crate) mod balance;
 mod coefficient;
 mod error;
 mod evolution;
 mod form;
 pub(crate) mod graph;
 mod inequality;
+mod integral;
+mod layout;
+pub(crate) mod minors;
 mod point;
+mod product_rule;
 mod rewrite;
 mod state;
 mod statement;
@@ -15,15 +20,19 @@ mod trace;
 mod validate;
 mod variables;
 
-pub use coefficient::{Function, Vector};
+pub(crate) use balance::Balance;
+pub(crate) use coefficient::{Argument, Data};
+pub use coefficient::{Complex, Function, Vector, VectorFunction};
 pub use error::PdeError;
 pub(crate) use evolution::Initial;
 pub(crate) use form::{Form, Law};
 pub(crate) use inequality::Limit;
+pub(crate) use integral::{Integrand, Total};
+pub(crate) use layout::{Layout, Nature, Unknown};
 pub use point::Point;
 pub use state::State;
+pub(crate) use statement::Sought;
 pub use statement::{Given, Sides, Statement};
-pub(crate) use statement::{Layout, Sought, Unknown};
 pub(crate) use variables::{Parameter, Time, Variables};
 
 use crate::scalar::{Jet, Real};
@@ -70,14 +79,15 @@ pub trait Pde {
     }
 }
 
-/// A [`Pde`] in divergence form: its flux and source hold no second derivative.
+/// A [`Pde`] that has a weak form: it is in divergence form, or linear in its highest derivatives.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` has no weak form, which this method needs",
-    note = "write second derivatives as `div(..)` or `lap(..)` with at most a constant factor, and conditions on \
-            derivatives with `flux(..)`; or solve it with `Pinn`, which uses the strong form"
+    note = "an equation is not linear in its highest derivatives, and they are not within a `div(..)`; solve it with \
+            `Pinn`, which uses the strong form"
 )]
 pub trait WeakForm: Pde {
     /// The integrand `F·∇v + (S - f) v` of the weak form, with one jet of the test function `v` for each component.
+    /// It is an error if the statement is not in divergence form as it is written.
     fn weak_form<S: Real, const D: usize>(&self, state: &State<S, D>, test: &[Jet<S, D>]) -> crate::Result<S> {
         Ok(state.weak_form(self, test)?)
     }

@@ -3,7 +3,7 @@
 use std::array::from_fn;
 use std::cell::OnceCell;
 
-use super::{Function, PdeError, Vector};
+use super::{Function, PdeError, Vector, VectorFunction};
 use crate::Tag;
 use crate::scalar::{Dual, Real};
 
@@ -15,7 +15,9 @@ pub(crate) enum Input<'a> {
     Parameter(usize),
     Eigenvalue,
     Unknown(usize, &'a [usize]),
-    Function(&'a Function, &'a [usize]),
+    /// With what an error calls it.
+    Function(&'a str, &'a Function, &'a [usize]),
+    Integral(usize),
     /// One in the region, zero outside.
     Inside(&'a Tag),
     /// The value outside all of these regions, of which there is none: they have to cover the domain.
@@ -42,7 +44,7 @@ impl<S: Real, const D: usize> Point<'_, S, D> {
         fault.into_inner().map_or(Ok(result), Err)
     }
 
-    fn report(&self, fault: PdeError) {
+    pub(super) fn report(&self, fault: PdeError) {
         self.fault.get_or_init(|| fault);
     }
 
@@ -98,11 +100,23 @@ impl<S: Real, const D: usize> Point<'_, S, D> {
 
     /// A function at this point, checked to take `D` coordinates. The name is for the error.
     pub fn function(&self, name: &str, function: &Function) -> S {
-        if self.has_dimension(name, function.dimension()) {
-            (self.lookup)(Input::Function(function, &[]))
+        if self.has_dimension(name, function.other_dimension(D).unwrap_or(D)) {
+            (self.lookup)(Input::Function(name, function, &[]))
         } else {
             S::constant(0.0)
         }
+    }
+
+    /// The same for each entry of a vector, checked to have `D` of them.
+    pub fn vector_function(&self, name: &str, vector: &VectorFunction) -> [S; D] {
+        let entries: Vec<S> = vector.0.iter().map(|entry| self.function(name, entry)).collect();
+        self.array(name, &entries).unwrap_or([S::constant(0.0); D])
+    }
+
+    /// An integral, by its place among those of the [`Statement`](crate::Statement). Its derivatives count as zero, in
+    /// time too.
+    pub fn integral(&self, index: usize) -> S {
+        (self.lookup)(Input::Integral(index))
     }
 
     /// The value of the first region that holds this point. Without `otherwise`, the regions must cover the domain.
@@ -129,7 +143,7 @@ impl<S: Real, const D: usize> Point<'_, S, D> {
             Input::Coordinate(other) if other == axis => S::constant(1.0),
             Input::Parameter(0) if axis == D => S::constant(1.0),
             Input::Unknown(component, axes) => (self.lookup)(Input::Unknown(component, &further(axes))),
-            Input::Function(function, axes) if axis < D => (self.lookup)(Input::Function(function, &further(axes))),
+            Input::Function(name, function, axes) => (self.lookup)(Input::Function(name, function, &further(axes))),
             _ => S::constant(0.0),
         };
         self.seeded(&derivative, body)

@@ -1,8 +1,8 @@
 //! Forms made from other forms.
 
-use super::form::{Balance, Condition};
+use super::form::Condition;
 use super::graph::{Expr, ExprId, Graph, Leaf};
-use super::{Form, Initial, Law, Limit};
+use super::{Form, Law, Limit};
 
 impl Limit {
     pub fn rewritten(self, rewrite: impl FnOnce(ExprId) -> ExprId) -> Self {
@@ -33,8 +33,9 @@ impl Form {
                 if let Leaf::Unknown(component, axes) = leaf { Some(level(*component, axes)) } else { None }
             })[0]
         };
-        for Balance { flux, source } in &mut self.balances {
-            for term in flux.iter_mut().chain([source]) {
+        for balance in &mut self.balances {
+            balance.written = None;
+            for term in balance.terms_mut() {
                 let whole = graph.expr(*term);
                 let mut tangent = at_state(whole);
                 for (component, axes) in graph.unknowns(&[whole]) {
@@ -59,12 +60,18 @@ impl Form {
 
     /// Rewrites every expression of the equations and conditions. The energy and the exact solution are dropped.
     pub fn rewrite(&mut self, rewrite: impl Fn(&Graph, ExprId) -> ExprId) {
+        self.energy = None;
+        self.exact = None;
+        self.written = None;
+        self.rewrite_all(rewrite);
+    }
+
+    /// The same, but those are rewritten too.
+    pub(super) fn rewrite_all(&mut self, rewrite: impl Fn(&Graph, ExprId) -> ExprId) {
         let graph = &self.graph;
         let rewrite = |expr| rewrite(graph, expr);
-        for Balance { flux, source } in &mut self.balances {
-            for term in flux.iter_mut().chain([source]) {
-                *term = rewrite(*term);
-            }
+        for balance in &mut self.balances {
+            balance.rewrite(rewrite);
         }
         for Condition { law, .. } in &mut self.conditions {
             *law = law.rewritten(rewrite);
@@ -72,10 +79,13 @@ impl Form {
         for (_, limit) in &mut self.obstacles {
             *limit = limit.rewritten(rewrite);
         }
-        for Initial { value, .. } in &mut self.initial {
-            *value = rewrite(*value);
+        let initial = self.initial.iter_mut().map(|initial| &mut initial.value);
+        let integrands = self.integrands.iter_mut().map(|integrand| &mut integrand.value);
+        let totals = self.totals.iter_mut().map(|total| &mut total.mismatch);
+        for term in
+            initial.chain(integrands).chain(totals).chain(&mut self.energy).chain(self.exact.iter_mut().flatten())
+        {
+            *term = rewrite(*term);
         }
-        self.energy = None;
-        self.exact = None;
     }
 }

@@ -11,7 +11,7 @@ use crate::scalar::{Jet, Real};
 /// A position with the jets of the unknowns there, for [`Pde::residual`] and its like.
 ///
 /// It has no time, and there is no mesh behind it: a `region` takes its `_` arm, and a [`Function`](crate::Function) is differenced as in a
-/// domain of width one.
+/// domain of width one. Its jets end at the second order, and it has no integrals: a statement that needs more is an error.
 #[derive(Clone, Debug, PartialEq)]
 pub struct State<S, const D: usize> {
     x: [f64; D],
@@ -41,12 +41,30 @@ impl<S: Real, const D: usize> State<S, D> {
     fn evaluate<P: Pde + ?Sized, R>(&self, pde: &P, body: impl Fn(&Point<'_, S, D>) -> R) -> Result<R, PdeError> {
         let undefined = S::constant(f64::NAN);
         let needs_region = Cell::new(false);
+        let needs_more = Cell::new(false);
+        let is_curved = Cell::new(false);
         let lookup = |input: Input<'_>| match input {
             Input::Coordinate(axis) => S::constant(self.x[axis]),
             Input::Parameter(index) => self.parameters.get(index).copied().unwrap_or(undefined),
             Input::Eigenvalue => self.eigenvalue.unwrap_or(undefined),
-            Input::Unknown(component, axes) => self.unknowns.get(component).map_or(undefined, |u| u.derivative(axes)),
-            Input::Function(function, axes) => S::constant(function.derivative(&mut { self.x }, axes, &[1.0; D])),
+            Input::Integral(_) | Input::Unknown(_, [_, _, _, ..]) => {
+                needs_more.set(true);
+                undefined
+            }
+            Input::Function(_, function, _) if function.has_time() => {
+                needs_more.set(true);
+                undefined
+            }
+            Input::Unknown(component, axes) => {
+                is_curved.set(is_curved.get() || axes.len() == 2);
+                self.unknowns.get(component).map_or(undefined, |u| u.derivative(axes))
+            }
+            Input::Function(_, function, axes) => {
+                let mut point: Vec<f64> = function.arguments().iter().map(|axis| self.x[axis.coordinate(D)]).collect();
+                S::constant(
+                    function.places(axes, D).map_or(0.0, |axes| function.derivative(&mut point, &axes, &[1.0; D])),
+                )
+            }
             Input::Inside(_) | Input::Normal(_) => S::constant(0.0),
             Input::Outside(_) => {
                 needs_region.set(true);
@@ -55,6 +73,7 @@ impl<S: Real, const D: usize> State<S, D> {
         };
         let statement = Point::<S, D>::evaluate(&lookup, |at| pde.statement(at))?;
         statement.validate()?;
+        let has_curved_energy = statement.energy.is_some() && is_curved.get();
         if statement.variables.time.is_some() {
             return Err(PdeError::malformed("it has a time, which a `State` does not"));
         }
@@ -64,15 +83,26 @@ impl<S: Real, const D: usize> State<S, D> {
         if needs_region.get() {
             return Err(PdeError::UncoveredCell { regions: "of the statement".into(), point: self.x.to_vec() });
         }
-        Point::evaluate(&lookup, body)
+        let result = Point::evaluate(&lookup, body)?;
+        let bends = statement.equations.iter().any(|equation| equation.moment.is_some()) || has_curved_energy;
+        if needs_more.get() || bends {
+            return Err(PdeError::malformed(
+                "it has an integral, a time or a third derivative, which a `State` does not",
+            ));
+        }
+        Ok(result)
     }
 
     pub(super) fn operator<P: Pde + ?Sized>(&self, pde: &P) -> Result<Vec<S>, PdeError> {
         self.evaluate(pde, |at| {
-            let mut operator: Vec<S> = equations(pde, at).iter().map(|equation| equation.source).collect();
+            let own = equations(pde, at);
+            let mut operator: Vec<S> = own.iter().map(|equation| equation.source).collect();
             for axis in 0..D {
-                for (operator, equation) in operator.iter_mut().zip(at.along(axis, |at| equations(pde, at))) {
-                    *operator -= equation.flux[axis].derivative;
+                for (component, equation) in at.along(axis, |at| equations(pde, at)).into_iter().enumerate() {
+                    operator[component] -= equation.flux[axis].derivative;
+                    for (factor, flux) in equation.scaled {
+                        operator[component] -= factor.value * flux[axis].derivative;
+                    }
                 }
             }
             operator
@@ -92,6 +122,9 @@ impl<S: Real, const D: usize> State<S, D> {
 
     pub(super) fn weak_form<P: Pde + ?Sized>(&self, pde: &P, test: &[Jet<S, D>]) -> Result<S, PdeError> {
         let equations = self.evaluate(pde, |at| equations(pde, at))?;
+        if equations.iter().any(|equation| !equation.scaled.is_empty()) {
+            return Err(PdeError::malformed("it is not in divergence form as it is written"));
+        }
         expect_count("jets of the test function", test.len(), equations.len())?;
         let terms = equations.iter().zip(self.loads(pde)?).zip(test);
         Ok(terms.fold(S::constant(0.0), |sum, ((equation, load), test)| {
@@ -122,6 +155,8 @@ fn equations<P: Pde + ?Sized, S: Real, const D: usize>(pde: &P, at: &Point<'_, S
         flux: from_fn(|axis| variation(component, &[axis])),
         source: variation(component, &[]),
         load: zero.into(),
+        moment: None,
+        scaled: Vec::new(),
     };
     (0..statement.layout.components() - statement.inferred.len()).map(equation).collect()
 }

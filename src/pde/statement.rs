@@ -1,9 +1,9 @@
 //! A statement: equations, conditions and exact solution at one point.
 
 use std::fmt;
-use std::ops::{Range, RangeInclusive};
+use std::ops::RangeInclusive;
 
-use super::{Initial, Limit, Parameter, Time, Variables};
+use super::{Initial, Integrand, Layout, Limit, Nature, Parameter, Time, Variables};
 use crate::Tag;
 
 /// Where a condition holds.
@@ -47,20 +47,6 @@ impl<S> From<S> for Given<S> {
     }
 }
 
-/// A named unknown.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Unknown {
-    pub name: String,
-    pub components: Range<usize>,
-    pub is_vector: bool,
-}
-
-impl Unknown {
-    pub fn vector_length(&self) -> Option<usize> {
-        self.is_vector.then_some(self.components.len())
-    }
-}
-
 /// A component that has no equation, and is found from observations.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Sought {
@@ -69,56 +55,21 @@ pub(crate) struct Sought {
     pub guess: Option<f64>,
 }
 
-/// The unknowns of a statement, in order.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Layout(pub Vec<Unknown>);
-
-impl Layout {
-    pub fn components(&self) -> usize {
-        self.0.last().map_or(0, |unknown| unknown.components.end)
-    }
-
-    /// Appends a scalar, or a vector of the given length.
-    pub fn push(&mut self, name: &str, vector_length: Option<usize>) {
-        let start = self.components();
-        let components = start..start + vector_length.unwrap_or(1);
-        self.0.push(Unknown { name: name.into(), components, is_vector: vector_length.is_some() });
-    }
-
-    /// The index of the unknown that a component belongs to.
-    pub fn owner(&self, component: usize) -> usize {
-        self.0.partition_point(|unknown| unknown.components.end <= component)
-    }
-
-    /// A component as the user writes it: `u` or `v[1]`.
-    pub fn label(&self, component: usize) -> String {
-        let Unknown { name, components, is_vector } = &self.0[self.owner(component)];
-        if *is_vector { format!("{name}[{}]", component - components.start) } else { name.clone() }
-    }
-
-    /// The component with this label. `role` is what an error calls it.
-    pub fn component(&self, role: &str, label: &str) -> crate::Result<usize> {
-        let labels: Vec<String> = (0..self.components()).map(|component| self.label(component)).collect();
-        let refusal = || crate::Error::invalid(role, format!("`{label}`"), format!("one of `{}`", labels.join("`, `")));
-        labels.iter().position(|known| known == label).ok_or_else(refusal)
-    }
-
-    pub fn names(&self) -> String {
-        self.0.iter().map(|unknown| format!("`{}`", unknown.name)).collect::<Vec<_>>().join(", ")
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Equation<S, const D: usize> {
     pub flux: [S; D],
     pub source: S,
     pub load: Given<S>,
+    pub moment: Option<[[S; D]; D]>,
+    /// Each factor with its flux.
+    pub scaled: Vec<(S, [S; D])>,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Left<S> {
     Value,
     FluxPlus(S),
+    MomentPlus(S),
     Expression(S),
     Friction,
     Contact { is_upper: bool },
@@ -148,6 +99,11 @@ pub struct Statement<S, const D: usize> {
     pub(super) initial: Vec<Initial<Given<S>>>,
     pub(super) periodic: Vec<[Tag; 2]>,
     pub(super) inferred: Vec<Sought>,
+    pub(super) integrands: Vec<Integrand<S>>,
+    /// The two sides of each relation between integrals.
+    pub(super) totals: Vec<(S, Given<S>)>,
+    /// Whether something was added to the last equation while there was none.
+    pub(super) has_stray_term: bool,
 }
 
 impl<S, const D: usize> Default for Statement<S, D> {
@@ -166,6 +122,9 @@ impl<S, const D: usize> Default for Statement<S, D> {
             initial: vec![],
             periodic: vec![],
             inferred: vec![],
+            integrands: vec![],
+            totals: vec![],
+            has_stray_term: false,
         }
     }
 }
@@ -178,13 +137,19 @@ impl<S, const D: usize> Statement<S, D> {
 
     /// Declares an unknown with one component.
     pub fn scalar(mut self, name: &str) -> Self {
-        self.layout.push(name, None);
+        self.layout.push(name, Nature::Scalar);
         self
     }
 
     /// Declares an unknown with `D` components.
     pub fn vector(mut self, name: &str) -> Self {
-        self.layout.push(name, Some(D));
+        self.layout.push(name, Nature::Vector(D));
+        self
+    }
+
+    /// Declares a complex unknown. Its two components are the real and the imaginary part.
+    pub fn complex(mut self, name: &str) -> Self {
+        self.layout.push(name, Nature::Complex);
         self
     }
 
@@ -241,7 +206,35 @@ impl<S, const D: usize> Statement<S, D> {
 
     /// Adds `-div(flux) + source = load` as the equation of the next component.
     pub fn equation(mut self, flux: [S; D], source: S, load: impl Into<Given<S>>) -> Self {
-        self.equations.push(Equation { flux, source, load: load.into() });
+        self.equations.push(Equation { flux, source, load: load.into(), moment: None, scaled: Vec::new() });
+        self
+    }
+
+    /// Adds `div(div(moment))` to the left side of the last equation.
+    pub fn with_moment(self, moment: [[S; D]; D]) -> Self {
+        self.with_last_equation(|equation| equation.moment = Some(moment))
+    }
+
+    /// Adds `-factor * div(flux)` to the left side of the last equation, which is then not in divergence form.
+    pub fn with_scaled_flux(self, factor: S, flux: [S; D]) -> Self {
+        self.with_last_equation(|equation| equation.scaled.push((factor, flux)))
+    }
+
+    fn with_last_equation(mut self, change: impl FnOnce(&mut Equation<S, D>)) -> Self {
+        self.has_stray_term |= self.equations.last_mut().map(change).is_none();
+        self
+    }
+
+    /// Declares the next [`Point::integral`](crate::Point::integral): over the boundary, over groups of cells or of
+    /// facets, or, for `None`, over the domain.
+    pub fn integral(mut self, over: impl Into<Option<Sides>>, integrand: S) -> Self {
+        self.integrands.push(Integrand { value: integrand, over: over.into() });
+        self
+    }
+
+    /// Adds `left = value` for an expression of integrals. It settles what the equations and conditions leave open.
+    pub fn total(mut self, left: S, value: impl Into<Given<S>>) -> Self {
+        self.totals.push((left, value.into()));
         self
     }
 
@@ -261,7 +254,12 @@ impl<S, const D: usize> Statement<S, D> {
         self.condition(sides, component, Left::FluxPlus(loss), value.into())
     }
 
-    /// Adds `left = value` as a component's condition. Only the strong form can impose it.
+    /// Adds the condition `n·Mn + loss = value`, with the moment `M` of the component's equation.
+    pub fn bending(self, sides: Sides, component: usize, loss: S, value: impl Into<Given<S>>) -> Self {
+        self.condition(sides, component, Left::MomentPlus(loss), value.into())
+    }
+
+    /// Adds `left = value` as a component's condition.
     pub fn constraint(self, sides: Sides, component: usize, left: S, value: impl Into<Given<S>>) -> Self {
         self.condition(sides, component, Left::Expression(left), value.into())
     }
@@ -299,7 +297,7 @@ impl<S, const D: usize> Statement<S, D> {
     /// The same without its equations, which alone have the dimension in their type.
     pub(super) fn without_equations(self) -> Statement<S, 0> {
         let Self { layout, variables, eigenvalue, obstacles, energy, conditions, exact, .. } = self;
-        let Self { initial, periodic, inferred, .. } = self;
+        let Self { initial, periodic, inferred, integrands, totals, has_stray_term, .. } = self;
         let equations = Vec::new();
         Statement {
             layout,
@@ -313,6 +311,9 @@ impl<S, const D: usize> Statement<S, D> {
             initial,
             periodic,
             inferred,
+            integrands,
+            totals,
+            has_stray_term,
         }
     }
 

@@ -1,18 +1,22 @@
 //! From a statement to its form: one evaluation in the scalar that records, with energy and manufactured data worked out.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 
-use super::form::{Balance, Condition, divergence, normal_part, per_eigenvalue};
+use super::balance::{Written, divergence};
+use super::form::{Condition, per_eigenvalue};
 use super::graph::{Expr, ExprId, Graph, Leaf};
 use super::point::Input;
 use super::statement::{self, Left, Statement};
-use super::{Form, Given, Initial, Law, Limit, Pde, PdeError, Point};
+use super::{Balance, Form, Given, Initial, Integrand, Law, Limit, Pde, PdeError, Point, Total};
 use crate::Tag;
+
+/// Of the derivatives of an unknown in space.
+const HIGHEST_ORDER: usize = 4;
 
 /// A statement without its dimension in the type.
 struct Traced<'g> {
-    /// The flux, source and load of each equation.
-    equations: Vec<(Vec<Expr<'g>>, Expr<'g>, Given<Expr<'g>>)>,
+    /// The left side and the load of each equation.
+    equations: Vec<(Balance, Given<Expr<'g>>)>,
     /// Everything else.
     rest: Statement<Expr<'g>, 0>,
 }
@@ -20,10 +24,11 @@ struct Traced<'g> {
 impl Form {
     /// Evaluates the statement once, in the scalar that records. `widths` are the domain's.
     pub fn trace<P: Pde + ?Sized, const D: usize>(pde: &P, widths: Vec<f64>) -> Result<Self, PdeError> {
-        Self::lower(widths, &|lookup| {
+        Self::lower(widths, &|graph, lookup| {
             let statement = Point::<_, D>::evaluate(lookup, |at| pde.statement(at))?;
             statement.validate()?;
-            let equations = statement.equations.iter().map(|e| (e.flux.to_vec(), e.source, e.load)).collect();
+            let equations =
+                statement.equations.iter().map(|equation| (left_side(graph, equation), equation.load)).collect();
             Ok(Traced { equations, rest: statement.without_equations() })
         })
     }
@@ -33,13 +38,20 @@ impl Form {
         let graph = Graph::new(widths);
         let regions = RefCell::new(Vec::<Tag>::new());
         let covers = RefCell::new(Vec::new());
-        let mut traced = trace(&|input| match input {
+        let in_time = OnceCell::new();
+        let mut traced = trace(&graph, &|input| match input {
             Input::Coordinate(axis) => graph.coordinate(axis),
             Input::Parameter(index) => graph.coordinate(dimension + index),
             Input::Eigenvalue => graph.leaf(Leaf::Eigenvalue),
             Input::Normal(axis) => graph.leaf(Leaf::Normal(axis)),
             Input::Unknown(component, axes) => graph.unknown(component, axes),
-            Input::Function(function, axes) => graph.call(function, axes),
+            Input::Integral(place) => graph.leaf(Leaf::Integral(place)),
+            Input::Function(name, function, axes) => {
+                if function.has_time() {
+                    in_time.get_or_init(|| name.to_owned());
+                }
+                graph.call(function, axes)
+            }
             Input::Inside(tag) => {
                 let mut regions = regions.borrow_mut();
                 if !regions.contains(tag) {
@@ -52,20 +64,25 @@ impl Form {
                 Expr::Constant(f64::NAN)
             }
         })?;
+        if let Some(name) = in_time.get().filter(|_| traced.rest.variables.time.is_none()) {
+            return Err(PdeError::NoTime { name: name.clone() });
+        }
         traced.check_inputs(&graph, dimension)?;
         let components = traced.rest.layout.components();
         if let Some(energy) = traced.rest.energy {
-            let variation = |component, axes: &[usize]| graph.variation(&[energy], component, axes)[0];
-            let flux = |component| (0..dimension).map(|axis| variation(component, &[axis])).collect();
-            let equation = |component| (flux(component), variation(component, &[]), Expr::ZERO.into());
+            let equation = |component| (euler_lagrange(&graph, energy, component, dimension), Expr::ZERO.into());
             traced.equations = (0..components - traced.rest.inferred.len()).map(equation).collect();
         }
-        traced.equations.resize(components, (vec![Expr::ZERO; dimension], Expr::ZERO, Expr::ZERO.into()));
+        let empty =
+            Balance { flux: vec![ExprId::ZERO; dimension], source: ExprId::ZERO, moment: Vec::new(), written: None };
+        traced.equations.resize(components, (empty, Expr::ZERO.into()));
         let balances = traced.balances(&graph);
+        let integrands = traced.integrands(&graph);
+        let totals = traced.totals(&graph)?;
         let conditions = traced.conditions(&graph);
         let initial = traced.initial(&graph, dimension);
         let rest = traced.rest;
-        let form = Self {
+        let mut form = Self {
             dimension,
             balances,
             conditions,
@@ -79,20 +96,55 @@ impl Form {
 
             periodic: rest.periodic,
             inferred: rest.inferred,
+            integrands,
+            totals,
             regions: regions.into_inner(),
             covers: covers.into_inner(),
             origin: None,
+            written: None,
+            order: 0,
             graph,
         };
+        form.graph.duration = form.time().map_or(1.0, super::Time::duration);
         form.check_initial()?;
-        if form.graph.order(&form.strong_residuals()) > Some(2) {
-            return Err(PdeError::malformed("it has derivatives beyond the second; write it as a system"));
+        form.order = form.graph.order(&form.strong_residuals()).unwrap_or(0);
+        if form.order > HIGHEST_ORDER {
+            return Err(PdeError::malformed("it has derivatives beyond the fourth; write it as a system"));
         }
         Ok(form)
     }
 }
 
-type Tracer<'a> = dyn for<'g> Fn(&dyn Fn(Input<'_>) -> Expr<'g>) -> Result<Traced<'g>, PdeError> + 'a;
+type Tracer<'a> = dyn for<'g> Fn(&'g Graph, &dyn Fn(Input<'_>) -> Expr<'g>) -> Result<Traced<'g>, PdeError> + 'a;
+
+fn left_side<'g, const D: usize>(graph: &'g Graph, equation: &statement::Equation<Expr<'g>, D>) -> Balance {
+    let statement::Equation { flux, source, moment, scaled, .. } = equation;
+    let whole = scaled.iter().fold(*source, |sum, (factor, flux)| sum - *factor * divergence(graph, flux));
+    let scaled: Vec<_> = scaled.iter().map(|(factor, flux)| (factor.id(), terms(flux))).collect();
+    Balance {
+        flux: terms(flux),
+        source: whole.id(),
+        moment: unless_zero(terms(moment.as_ref().map_or(&[], |rows| rows.as_flattened()))),
+        written: (!scaled.is_empty()).then_some(Written { rest: source.id(), scaled }),
+    }
+}
+
+fn euler_lagrange<'g>(graph: &'g Graph, energy: Expr<'g>, component: usize, dimension: usize) -> Balance {
+    let variation = |axes: &[usize]| graph.variation(&[energy], component, axes)[0];
+    // A mixed derivative stands for two entries of the Hessian.
+    let moment = |(i, j): (usize, usize)| (variation(&[i, j]) * Expr::Constant(if i == j { 1.0 } else { 0.5 })).id();
+    let entries = (0..dimension).flat_map(|i| (0..dimension).map(move |j| (i, j)));
+    Balance {
+        flux: (0..dimension).map(|axis| variation(&[axis]).id()).collect(),
+        source: variation(&[]).id(),
+        moment: if graph.order(&[energy]) > Some(1) { unless_zero(entries.map(moment).collect()) } else { Vec::new() },
+        written: None,
+    }
+}
+
+fn unless_zero(moment: Vec<ExprId>) -> Vec<ExprId> {
+    if moment.iter().all(|&entry| entry == ExprId::ZERO) { Vec::new() } else { moment }
+}
 
 impl<'g> Traced<'g> {
     fn check_inputs(&self, graph: &'g Graph, dimension: usize) -> Result<(), PdeError> {
@@ -103,12 +155,19 @@ impl<'g> Traced<'g> {
         inside.extend(self.rest.energy);
         inside.extend(self.rest.obstacles.iter().map(|(_, limit)| limit.value));
         data.extend(self.rest.obstacles.iter().map(|(_, limit)| limit.value));
-        for (flux, source, load) in &self.equations {
-            inside.extend(flux.iter().chain([source, &given(*load)]));
+        for Integrand { value, over } in &self.rest.integrands {
+            if over.is_some() { &mut on_boundary } else { &mut inside }.push(*value);
+        }
+        for (left, value) in &self.rest.totals {
+            inside.push(*left);
+            data.push(given(*value));
+        }
+        for (balance, load) in &self.equations {
+            inside.extend(balance.terms().map(|term| graph.expr(term)).chain([given(*load)]));
             data.push(given(*load));
         }
         for condition in &self.rest.conditions {
-            if let Left::FluxPlus(left) | Left::Expression(left) = condition.left {
+            if let Left::FluxPlus(left) | Left::MomentPlus(left) | Left::Expression(left) = condition.left {
                 on_boundary.push(left);
             }
             data.push(given(condition.right));
@@ -119,12 +178,13 @@ impl<'g> Traced<'g> {
             Leaf::Unknown(component, _) => component >= self.rest.layout.components(),
             Leaf::Coordinate(axis) => axis >= dimension + self.rest.variables.len(),
             Leaf::Eigenvalue => self.rest.eigenvalue.is_none(),
+            Leaf::Integral(place) => place >= self.rest.integrands.len(),
             _ => false,
         };
         let all = [&inside[..], &on_boundary, &data].concat();
         let has_eigenvalue = |exprs: &[Expr<'g>]| graph.leaves(exprs).contains(&Leaf::Eigenvalue);
         let reason = if graph.leaves(&all).iter().any(is_undeclared) {
-            "it uses an unknown, a parameter or an eigenvalue that it does not declare"
+            "it uses an unknown, a parameter, an integral or an eigenvalue that it does not declare"
         } else if has_eigenvalue(&data) {
             "its eigenvalue is in a term without an unknown"
         } else if self.rest.eigenvalue.is_some() && !has_eigenvalue(&all) {
@@ -144,8 +204,9 @@ impl<'g> Traced<'g> {
             "a right-hand side or the exact solution depends on the unknowns"
         } else if graph.leaves(&inside).iter().any(|leaf| matches!(leaf, Leaf::Normal(_))) {
             "it uses the normal outside a boundary condition"
-        } else if graph.order(&on_boundary) > Some(2) || graph.order(self.rest.energy.as_slice()) > Some(1) {
-            "a condition has a third derivative, or the energy a second"
+        } else if graph.order(&on_boundary) > Some(HIGHEST_ORDER) || graph.order(self.rest.energy.as_slice()) > Some(2)
+        {
+            "a condition has a fifth derivative, or the energy a third"
         } else {
             return Ok(());
         };
@@ -155,14 +216,50 @@ impl<'g> Traced<'g> {
     fn right_side(&self, graph: &'g Graph, left: Expr<'g>, right: Given<Expr<'g>>) -> Expr<'g> {
         match right {
             Given::Value(value) => value,
-            Given::Manufactured => graph.compose(&[left], &self.rest.exact)[0],
+            Given::Manufactured => self.at_exact(graph, left),
         }
     }
 
+    /// The integrals of the exact solution are numbered after those of the statement.
+    fn at_exact(&self, graph: &'g Graph, expr: Expr<'g>) -> Expr<'g> {
+        graph.substitute(&graph.compose(&[expr], &self.rest.exact), |leaf| {
+            let Leaf::Integral(place) = leaf else { return None };
+            Some(graph.leaf(Leaf::Integral(self.rest.integrands.len() + place)))
+        })[0]
+    }
+
+    fn integrands(&self, graph: &'g Graph) -> Vec<Integrand> {
+        let stated = self.rest.integrands.iter().map(|integrand| (integrand.value, &integrand.over));
+        let exact = stated.clone().filter(|_| !self.rest.exact.is_empty());
+        let exact = exact.map(|(value, over)| (self.at_exact(graph, value), over));
+        stated.chain(exact).map(|(value, over)| Integrand { value: value.id(), over: over.clone() }).collect()
+    }
+
+    /// Each constraint settles the first component in it that no other has taken, or else its first.
+    fn totals(&self, graph: &'g Graph) -> Result<Vec<Total>, PdeError> {
+        let mut totals: Vec<Total> = Vec::new();
+        for &(left, value) in &self.rest.totals {
+            let inside: Vec<_> = graph.integrals(&[left]).into_iter().map(|k| self.rest.integrands[k].value).collect();
+            let components = graph.unknowns(&inside).into_iter().map(|(component, _)| component);
+            let component = components.min_by_key(|&own| totals.iter().any(|total| total.component == own));
+            let Some(component) = component.filter(|_| graph.order(&[left]).is_none()) else {
+                return Err(PdeError::malformed("a constraint has no unknown within an integral, or has one outside"));
+            };
+            totals.push(Total { component, mismatch: (left - self.right_side(graph, left, value)).id() });
+        }
+        Ok(totals)
+    }
+
     fn balances(&self, graph: &'g Graph) -> Vec<Balance> {
-        let balance = |(flux, source, load): &(Vec<Expr<'g>>, Expr<'g>, Given<Expr<'g>>)| {
-            let load = self.right_side(graph, *source - divergence(graph, flux), *load);
-            Balance { flux: terms(flux), source: (*source - load).id() }
+        let balance = |(left, load): &(Balance, Given<Expr<'g>>)| {
+            let load = self.right_side(graph, left.strong_residual(graph), *load);
+            let mut balance = left.clone();
+            for source in
+                [&mut balance.source].into_iter().chain(balance.written.as_mut().map(|written| &mut written.rest))
+            {
+                *source = (graph.expr(*source) - load).id();
+            }
+            balance
         };
         self.equations.iter().map(balance).collect()
     }
@@ -182,10 +279,13 @@ impl<'g> Traced<'g> {
         let lower = |condition: &statement::Condition<Expr<'g>>| {
             let component = condition.component;
             let right = |left| self.right_side(graph, left, condition.right);
+            let balance = &self.equations[component].0;
             let law = match condition.left {
                 Left::Value => Law::Dirichlet(right(graph.unknown(component, &[])).id()),
-                Left::FluxPlus(loss) => {
-                    Law::Natural((right(normal_part(graph, &self.equations[component].0) + loss) - loss).id())
+                Left::FluxPlus(loss) => Law::Natural((right(balance.normal_flux(graph) + loss) - loss).id()),
+                Left::MomentPlus(loss) => {
+                    let left = balance.bending_moment(graph) + loss;
+                    Law::Constraint((left - right(left)).id())
                 }
                 Left::Friction => Law::Friction(right(Expr::ZERO).id()),
                 Left::Contact { is_upper } => Law::Contact(Limit { value: right(Expr::ZERO), is_upper }.stored()),

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::statement::Left;
+use super::statement::{Condition, Left};
 use super::{Given, PdeError, Statement};
 
 impl<S, const D: usize> Statement<S, D> {
@@ -16,13 +16,15 @@ impl<S, const D: usize> Statement<S, D> {
             .iter()
             .map(|e| &e.load)
             .chain(self.conditions.iter().map(|c| &c.right))
-            .chain(self.initial.iter().map(|initial| &initial.value));
+            .chain(self.initial.iter().map(|initial| &initial.value))
+            .chain(self.totals.iter().map(|(_, value)| value));
         let solved = components - self.inferred.len();
         let is_range =
             |range: &RangeInclusive<f64>| (f64::MIN_POSITIVE..f64::MAX).contains(&(range.end() - range.start()));
         let mut subjects = self
             .conditions
             .iter()
+            .filter(|c| !self.is_on_inferred_field(c))
             .map(|c| c.component)
             .chain(self.obstacles.iter().map(|(c, _)| *c))
             .chain(self.initial.iter().map(|initial| initial.component));
@@ -36,6 +38,8 @@ impl<S, const D: usize> Statement<S, D> {
             self.inferred.iter().filter_map(|sought| sought.guess).find(|guess| !guess.is_finite())
         {
             format!("a guess is {guess}")
+        } else if self.has_stray_term {
+            "it has a moment or a scaled flux before any equation".into()
         } else if self.energy.is_some() && equations > 0 {
             "it has both an energy and equations".into()
         } else if self.energy.is_none() && equations != solved {
@@ -56,5 +60,10 @@ impl<S, const D: usize> Statement<S, D> {
             return Ok(());
         };
         Err(PdeError::malformed(reason))
+    }
+
+    fn is_on_inferred_field(&self, condition: &Condition<S>) -> bool {
+        matches!(condition.left, Left::Value | Left::Expression(_))
+            && self.inferred.iter().any(|sought| sought.is_field && sought.component == condition.component)
     }
 }

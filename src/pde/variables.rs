@@ -22,6 +22,12 @@ impl Time {
         self.start + self.duration() * share
     }
 
+    /// The nearer end, for a moment that is beyond it by rounding. Any other stays as it is.
+    pub fn rounded_in(&self, moment: f64) -> f64 {
+        let within = moment.clamp(self.start, self.end);
+        if (moment - within).abs() <= 1e-9 * self.duration() { within } else { moment }
+    }
+
     /// Refuses a moment outside the interval. `name` is what the error calls it.
     pub fn require_within(&self, name: &str, moment: f64) -> Result<()> {
         if (self.start..=self.end).contains(&moment) {

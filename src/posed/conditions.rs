@@ -16,6 +16,10 @@ pub(crate) struct Imposed {
 }
 
 impl Imposed {
+    pub fn covers(&self, patch: u32) -> bool {
+        self.patches.binary_search(&patch).is_ok()
+    }
+
     pub fn dirichlet_value(&self) -> Option<ExprId> {
         if let Law::Dirichlet(value) = self.law { Some(value) } else { None }
     }
@@ -87,6 +91,10 @@ pub(super) fn resolve(form: &Form, geometry: &Geometry, boundary: &[u32]) -> Res
         all.push(Imposed { component, law, patches, sides: condition.sides.clone() });
     }
     for component in 0..form.components() {
+        if form.order > 2 && form.order_of(component) > 2 {
+            super::higher::resolve(form, geometry, boundary, component, (&mut all, &mut pins))?;
+            continue;
+        }
         let own: Vec<&Imposed> = all.iter().filter(|condition| condition.component == component).collect();
         check_overlap(form, &own)?;
         let mut rest = boundary.to_vec();
@@ -95,7 +103,7 @@ pub(super) fn resolve(form: &Form, geometry: &Geometry, boundary: &[u32]) -> Res
             condition.patches = rest;
             continue;
         }
-        let is_second_order = form.graph.order(&[form.strong_residuals()[component]]) == Some(2);
+        let is_second_order = form.graph.order(&[form.strong_residuals()[component]]) >= Some(2);
         if form.dimension == 1 && is_second_order {
             for pin in pins.iter_mut().filter(|pin| pin.component == component) {
                 pin.frees = take_nearest(geometry, &mut rest, pin.site.coordinates[0])?;
@@ -103,8 +111,6 @@ pub(super) fn resolve(form: &Form, geometry: &Geometry, boundary: &[u32]) -> Res
         }
         if form.has_flux(component) {
             all.push(Imposed { component, law: Law::Natural(ExprId::ZERO), patches: rest, sides: Sides::Rest });
-        } else if is_second_order && !rest.is_empty() {
-            return Err(PdeError::MissingCondition { unknown: form.layout.label(component) }.into());
         }
     }
     all.retain(|condition| !condition.patches.is_empty());
@@ -120,7 +126,7 @@ fn point_group(geometry: &Geometry, tag: &Tag) -> Vec<Vec<f64>> {
     groups.flat_map(|group| group.simplices()).map(|v| mesh.coordinates(v[0] as usize).to_vec()).collect()
 }
 
-fn check_overlap(form: &Form, conditions: &[&Imposed]) -> Result<(), PdeError> {
+pub(super) fn check_overlap(form: &Form, conditions: &[&Imposed]) -> Result<(), PdeError> {
     for (k, second) in conditions.iter().enumerate() {
         let overlaps = |first: &&&Imposed| {
             (first.sides == Sides::Rest && second.sides == Sides::Rest)

@@ -36,7 +36,7 @@ impl Posed {
         Ok(posed)
     }
 
-    fn bound(&self, form: Arc<Form>, geometry: Geometry) -> Result<Self> {
+    pub(super) fn bound(&self, form: Arc<Form>, geometry: Geometry) -> Result<Self> {
         let moved = |pair: &Periodic| {
             let patches = [geometry.patches(&pair.tags[0])?, geometry.patches(&pair.tags[1])?];
             Ok(Periodic { patches, ..pair.clone() })

@@ -5,7 +5,9 @@ use rayon::prelude::*;
 use super::{JetTable, Posed};
 use crate::domain::Samples;
 use crate::pde::graph::{Expr, LANES, Leaf, Program};
-use crate::{Error, Result};
+use crate::{Error, Points, Result};
+
+const FEW: usize = 64;
 
 /// Several values at each of many points, point after point.
 #[derive(Clone, Debug, Default)]
@@ -44,6 +46,9 @@ impl Posed {
             Leaf::Coordinate(axis) => strided(&samples.coordinates, samples.dimension, axis),
             Leaf::Normal(axis) => strided(&samples.normals, self.dimension(), axis),
             Leaf::Eigenvalue => out.fill(0.0),
+            // Where only the sizes and the features of the data matter, any value serves.
+            Leaf::Integral(_) if samples.integrals.is_empty() => out.fill(1.0),
+            Leaf::Integral(place) => strided(&samples.integrals, self.form.integrands.len(), place),
             Leaf::Weight => strided(&samples.weights, 1, 0),
             Leaf::Inside(region) => {
                 let inside = samples.cells[first..].iter().map(|&cell| self.regions[region][cell as usize]);
@@ -78,6 +83,24 @@ impl Posed {
             outputs.interleave(values);
         });
         Table { width, values }
+    }
+
+    /// Expressions at each point, with one for every unknown and every derivative of one.
+    pub fn evaluate_at_ones(&self, exprs: &[Expr<'_>], samples: &Samples) -> Table {
+        let exprs: Vec<_> = exprs.iter().map(|expr| self.graph().expr(expr.id())).collect();
+        self.evaluate(&self.graph().substitute(&exprs, |leaf| leaf.is_unknown().then_some(Expr::ONE)), samples)
+    }
+
+    /// Some points on the patches, at least one on each, or in the domain if there are none, over all times and parameters.
+    pub fn few_points(&self, patches: Option<&[u32]>) -> Result<Samples> {
+        let samples = match patches {
+            Some(patches) if self.geometry.mesh().is_some() => {
+                self.geometry.sample_patches(patches, &Points::gauss(FEW.max(patches.len())), 0)?
+            }
+            Some(patches) => self.geometry.sample_patches(patches, &Points::sobol(FEW * patches.len()), 0)?,
+            None => self.geometry.sample(&Points::sobol(FEW), 0)?,
+        };
+        Ok(self.scattered(samples, FEW))
     }
 
     /// Expressions free of unknowns, at each point.

@@ -1,5 +1,7 @@
 //! The kinds of problem beyond a plain equation, and the one table of what treats each.
 
+use std::sync::Arc;
+
 use super::Posed;
 use crate::{Error, Result};
 
@@ -13,6 +15,8 @@ pub(crate) enum Kind {
     Periodic,
     Pinned,
     Family,
+    HigherOrder,
+    Nonlocal,
 }
 
 /// A method, an option of one, or an estimator.
@@ -45,18 +49,18 @@ const METHODS: [(Approach, &str); 6] = [
 impl Approach {
     /// The kinds that it treats, beside a plain equation.
     fn treats(self) -> &'static [Kind] {
-        use Kind::{Eigenvalue, Family, Inequality, Inverse, Periodic, Pinned, Time};
+        use Kind::{Eigenvalue, Family, HigherOrder, Inequality, Inverse, Nonlocal, Periodic, Pinned, Time};
         match self {
-            Self::Fem => &[Eigenvalue, Inequality, Time, Periodic, Pinned],
-            Self::Pinn => &[Inequality, Time, Inverse, Periodic, Pinned, Family],
+            Self::Fem => &[Eigenvalue, Inequality, Time, Periodic, Pinned, HigherOrder, Nonlocal],
+            Self::Pinn => &[Inequality, Time, Inverse, Periodic, Pinned, Family, HigherOrder, Nonlocal],
             Self::Ivpinn => &[Inverse, Periodic, Pinned, Family],
             Self::Vpinn => &[Inverse, Family],
             Self::PinnDg => &[Family],
             Self::DeepRitz => &[Eigenvalue, Inequality, Family],
-            Self::Hybrid => &[Eigenvalue, Inequality, Periodic, Pinned],
+            Self::Hybrid => &[Eigenvalue, Inequality, Periodic, Pinned, HigherOrder, Nonlocal],
             Self::Picard => &[Periodic],
-            Self::Eigenpairs => &[Eigenvalue, Periodic],
-            Self::Discretisation => &[Eigenvalue, Time, Periodic, Pinned],
+            Self::Eigenpairs => &[Eigenvalue, Periodic, HigherOrder],
+            Self::Discretisation => &[Eigenvalue, Time, Periodic, Pinned, HigherOrder],
             Self::Estimator | Self::Adaptivity => &[],
         }
     }
@@ -67,7 +71,7 @@ impl Kind {
     /// little else.
     fn goes_with(self, later: Self) -> bool {
         match self {
-            Self::Eigenvalue => later == Self::Periodic,
+            Self::Eigenvalue => matches!(later, Self::Periodic | Self::HigherOrder),
             Self::Inequality => later == Self::Family,
             _ => true,
         }
@@ -87,6 +91,8 @@ impl Posed {
             (Kind::Periodic, !self.periodic.is_empty()),
             (Kind::Pinned, !self.pins.is_empty()),
             (Kind::Family, !form.variables.parameters.is_empty()),
+            (Kind::HigherOrder, form.order > 2),
+            (Kind::Nonlocal, !form.integrands.is_empty()),
         ];
         kinds.into_iter().filter_map(|(kind, holds)| holds.then_some(kind)).collect()
     }
@@ -96,8 +102,13 @@ impl Posed {
     }
 
     /// The gate of every method and estimator: refuses a problem that the approach does not treat. `who` is what the
-    /// error calls it.
-    pub fn admit(&self, who: &str, approach: Approach) -> Result<()> {
+    /// error calls it. Returns the problem as the approach takes it: `Pinn` as it is written, and all others in weak form.
+    pub fn admit(self: &Arc<Self>, who: &str, approach: Approach) -> Result<Arc<Self>> {
+        self.require_treated(who, approach)?;
+        if approach == Approach::Pinn { self.as_written() } else { self.in_weak_form() }
+    }
+
+    pub fn require_treated(&self, who: &str, approach: Approach) -> Result<()> {
         let kinds = self.kinds();
         if let [first, later @ ..] = &kinds[..]
             && let Some(second) = later.iter().find(|&&later| !first.goes_with(later))
@@ -124,6 +135,8 @@ impl Posed {
             Kind::Inverse => "an inverse problem".into(),
             Kind::Periodic => "periodic sides".into(),
             Kind::Pinned => "a condition at a point".into(),
+            Kind::HigherOrder => "derivatives beyond the second".into(),
+            Kind::Nonlocal => "an integral within the statement".into(),
             Kind::Family => {
                 let name = &self.form.variables.parameters[0].name;
                 format!("a family (for one value of `{name}`, make it a coefficient)")

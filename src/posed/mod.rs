@@ -2,21 +2,27 @@
 
 mod conditions;
 mod corners;
+mod coverage;
 mod derived;
 mod evaluate;
 mod feasible;
+mod higher;
+mod integrals;
 mod jet_table;
 mod kind;
 mod null_space;
 mod parameters;
 mod periodic;
+mod ranges;
 mod survey;
+mod weak;
 
 use std::sync::Arc;
 
 pub(crate) use conditions::{Imposed, Pin};
 pub(crate) use corners::squared_distance;
 pub(crate) use evaluate::Table;
+pub(crate) use higher::Piece;
 pub(crate) use jet_table::JetTable;
 pub(crate) use kind::{Approach, Kind};
 pub(crate) use parameters::{Times, kronecker};
@@ -56,6 +62,7 @@ pub(crate) struct Posed {
 
 impl Posed {
     pub fn new(form: Arc<Form>, geometry: Geometry) -> Result<Self> {
+        let form = integrals::with_regions_as_factors(form, &geometry)?;
         let regions = regions(&form, &geometry)?;
         let periodic = Periodic::all(&form, &geometry)?;
         let (conditions, pins) = Self::conditions_of(&form, &geometry, &periodic)?;
@@ -68,7 +75,10 @@ impl Posed {
                 return Err(pair.mismatch(format!("there is {}", posed.describe(condition))).into());
             }
         }
+        posed.check_ranges()?;
+        posed.settle_integrals()?;
         posed.check_determined()?;
+        posed.check_coverage()?;
         posed.check_homogeneous()?;
         posed.check_feasible()?;
         posed.floating = posed.floating_components()?;
@@ -76,14 +86,18 @@ impl Posed {
         let pinned =
             posed.graph().unknowns(&posed.pins.iter().map(|pin| posed.graph().expr(pin.mismatch)).collect::<Vec<_>>());
         posed.floating.retain(|&component| !pinned.contains(&(component, Vec::new())));
+        posed.floating.retain(|&component| posed.form.totals.iter().all(|total| total.component != component));
         Ok(posed)
     }
 
     /// The conditions of a form on sides and at points.
     pub fn conditions_of(form: &Form, geometry: &Geometry, periodic: &[Periodic]) -> Result<(Vec<Imposed>, Vec<Pin>)> {
-        let mut boundary = geometry.boundary_patches();
-        boundary.retain(|&patch| !periodic.iter().any(|pair| pair.has(patch)));
-        conditions::resolve(form, geometry, &boundary)
+        conditions::resolve(form, geometry, &open_patches(geometry, periodic))
+    }
+
+    /// The boundary without its periodic sides.
+    pub fn open_patches(&self) -> Vec<u32> {
+        open_patches(&self.geometry, &self.periodic)
     }
 
     pub fn graph(&self) -> &Graph {
@@ -120,6 +134,12 @@ impl Posed {
     pub fn mesh(&self) -> Result<&Arc<Triangulation>> {
         self.geometry.mesh().ok_or_else(|| Error::unsupported("this needs a mesh, but the domain is a mesh-free shape"))
     }
+}
+
+fn open_patches(geometry: &Geometry, periodic: &[Periodic]) -> Vec<u32> {
+    let mut boundary = geometry.boundary_patches();
+    boundary.retain(|&patch| !periodic.iter().any(|pair| pair.has(patch)));
+    boundary
 }
 
 fn regions(form: &Form, geometry: &Geometry) -> Result<Vec<Vec<bool>>> {

@@ -80,8 +80,14 @@ impl Posed {
         // A flux that changes by a different constant in each region is felt on the interfaces.
         let jumps = graph.leaves(&change(&self.form.fluxes())).iter().any(|leaf| matches!(leaf, Leaf::Inside(_)));
         let is_anchored = self.form.is_inferred(component) || self.form.time_order(component) > 0;
+        let integrands = self.form.integrand_values();
+        let mut in_equations = self.form.weak_terms();
+        in_equations.extend(self.form.mismatches());
+        let is_felt =
+            graph.integrals(&in_equations).into_iter().any(|place| !change(&[integrands[place]])[0].is_zero());
         if jumps
             || is_anchored
+            || is_felt
             || self
                 .conditions_on(component)
                 .any(|condition| condition.dirichlet_value().is_some() || condition.law.is_inequality())
@@ -106,13 +112,16 @@ impl Posed {
         let graph = self.graph();
         let source = graph.expr(self.form.balances[component].source);
         let data = graph.substitute(&[source], |leaf| leaf.is_unknown().then_some(Expr::ZERO))[0];
-        if self.pins.iter().any(|pin| pin.frees.is_some()) {
+        if self.pins.iter().any(|pin| pin.frees.is_some()) || !graph.integrals(&self.form.weak_terms()).is_empty() {
             return Ok(None);
         }
         let mut terms = vec![(data, None)];
         for condition in self.conditions_on(component) {
             match condition.law {
-                Law::Natural(flux) if graph.order(&[graph.expr(flux)]).is_none() => {
+                Law::Natural(flux)
+                    if graph.order(&[graph.expr(flux)]).is_none()
+                        && graph.integrals(&[graph.expr(flux)]).is_empty() =>
+                {
                     terms.push((-graph.expr(flux), Some(&condition.patches[..])));
                 }
                 _ => return Ok(None),

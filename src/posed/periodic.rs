@@ -2,6 +2,7 @@
 
 use residuum_algebra::{add_scaled, max_norm, minus, plus, plus_scaled};
 
+use super::Posed;
 use crate::domain::{Geometry, ImplicitDomain, Samples};
 use crate::pde::{Form, PdeError};
 use crate::{Points, Result, Tag};
@@ -68,6 +69,20 @@ impl Periodic {
 
     pub(super) fn has(&self, patch: u32) -> bool {
         self.patches.iter().any(|side| side.binary_search(&patch).is_ok())
+    }
+}
+
+impl Posed {
+    /// The points on the other side of a pair. They keep their normals, so that two fluxes are taken in the same direction.
+    pub fn images(&self, pair: &Periodic, side: &Samples) -> Result<Samples> {
+        let mut images = side.clone();
+        let mut positions = Vec::new();
+        for point in images.coordinates.chunks_mut(side.dimension) {
+            add_scaled(point, 1.0, &pair.shift);
+            positions.extend(&point[..self.dimension()]);
+        }
+        images.cells = self.geometry.locate(positions)?.cells;
+        Ok(images)
     }
 }
 

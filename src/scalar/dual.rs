@@ -134,7 +134,7 @@ impl<S: Real> Primitives for Dual<S> {
 mod tests {
     use super::*;
 
-    fn every_function<S: Real>(x: S) -> [S; 18] {
+    fn every_function<S: Real>(x: S) -> [S; 23] {
         let c = S::constant;
         let square = x * x;
         [
@@ -150,6 +150,11 @@ mod tests {
             x.sinh(),
             x.cosh(),
             x.tanh(),
+            x.apply(Elementary::Sech),
+            x.apply(Elementary::Asinh),
+            (x + c(2.0)).apply(Elementary::Acosh),
+            x.apply(Elementary::Atanh),
+            x.apply(Elementary::Erf),
             x.powf(x),
             (-x).powf(c(3.0)),
             square.atan2(-x),

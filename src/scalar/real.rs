@@ -1,5 +1,6 @@
 //! The `Real` trait and its floating-point implementations.
 
+use std::f64::consts::FRAC_2_SQRT_PI;
 use std::iter::{Product, Sum};
 use std::ops::{AddAssign, Div, DivAssign, MulAssign, Neg, Sub, SubAssign};
 
@@ -17,15 +18,17 @@ pub(crate) trait Primitives: Sized {
 }
 
 macro_rules! real {
-    ($($variant:ident $method:ident $doc:literal,)*) => {
+    ($($variant:ident $method:ident $doc:literal,)* ; $($further:ident $name:ident $function:expr,)*) => {
         /// A smooth function of one variable.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         pub(crate) enum Elementary {
             $($variant,)*
+            $($further,)*
         }
 
         impl Elementary {
-            pub(crate) const NAMED: &[(Self, &str)] = &[$((Self::$variant, stringify!($method)),)*];
+            pub(crate) const NAMED: &[(Self, &str)] =
+                &[$((Self::$variant, stringify!($method)),)* $((Self::$further, stringify!($name)),)*];
         }
 
         /// A scalar that an equation can be evaluated in: `f32`, `f64` or a [`Dual`] of any of them.
@@ -114,8 +117,8 @@ macro_rules! real {
             real!(@of_two max "The one with the larger value, or `self` if they have the same.");
         }
 
-        real!(@float f32, $($variant $method)*);
-        real!(@float f64, $($variant $method)*);
+        real!(@float f32, $($variant $method)*; $($further $function,)*);
+        real!(@float f64, $($variant $method)*; $($further $function,)*);
     };
     (@of_two $method:ident $doc:literal) => {
         #[doc = $doc]
@@ -123,7 +126,7 @@ macro_rules! real {
             Real::$method(self, other)
         }
     };
-    (@float $float:ty, $($variant:ident $method:ident)*) => {
+    (@float $float:ty, $($variant:ident $method:ident)*; $($further:ident $function:expr,)*) => {
         impl Real for $float {}
 
         impl Primitives for $float {
@@ -136,6 +139,7 @@ macro_rules! real {
             fn apply(self, function: Elementary) -> Self {
                 match function {
                     $(Elementary::$variant => <$float>::$method(self),)*
+                    $(Elementary::$further => $function(f64::from(self)) as Self,)*
                 }
             }
 
@@ -174,6 +178,17 @@ real! {
     Sinh sinh "The hyperbolic sine.",
     Cosh cosh "The hyperbolic cosine.",
     Tanh tanh "The hyperbolic tangent.",
+    // These are no methods of `Real`, where they would clash with those of `num_traits::Float`.
+    ;
+    Sech sech sech,
+    Asinh asinh f64::asinh,
+    Acosh acosh f64::acosh,
+    Atanh atanh f64::atanh,
+    Erf erf libm::erf,
+}
+
+fn sech(x: f64) -> f64 {
+    x.cosh().recip()
 }
 
 impl Elementary {
@@ -193,6 +208,11 @@ impl Elementary {
             Self::Sinh => x.cosh(),
             Self::Cosh => x.sinh(),
             Self::Tanh => one - value * value,
+            Self::Sech => -value * x.tanh(),
+            Self::Asinh => one / (x * x + one).sqrt(),
+            Self::Acosh => one / (x * x - one).sqrt(),
+            Self::Atanh => one / (one - x * x),
+            Self::Erf => S::constant(FRAC_2_SQRT_PI) * (-(x * x)).exp(),
         }
     }
 }

@@ -111,8 +111,11 @@ fn given<'a>(posed: &'a Posed, lift: &Function, bubble: &Function) -> Result<Lif
     if posed.components() != 1 {
         return Err(Error::invalid("the number of components", posed.components(), "one for `Dirichlet::Through`"));
     }
-    if let Some(function) = [lift, bubble].into_iter().find(|function| function.dimension() != posed.dimension()) {
-        return Err(Error::invalid("the dimension of the lift or bubble", function.dimension(), posed.dimension()));
+    for function in [lift, bubble] {
+        if let Some(found) = function.other_dimension(posed.dimension()) {
+            return Err(Error::invalid("the dimension of the lift or bubble", found, posed.dimension()));
+        }
+        posed.form.require_time_for("the lift or bubble", function)?;
     }
     Ok(Lift { data: posed.graph().call(lift, &[]), bubble: posed.graph().call(bubble, &[]) })
 }

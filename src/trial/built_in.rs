@@ -5,15 +5,13 @@ use residuum_algebra::{add_scaled, max_norm, minus};
 use super::Ansatz;
 use crate::network::Model;
 use crate::pde::Initial;
-use crate::pde::graph::{Expr, Graph, Leaf};
+use crate::pde::graph::{Expr, ExprId, Graph, Leaf};
 use crate::posed::{Periodic, Posed};
 use crate::{Points, Result};
 
 /// Lengths and values that differ by less than this share are the same.
 const SAME: f64 = 1e-9;
 const POINTS: usize = 64;
-/// A strong residual has the second derivatives of an initial state, so those have to be continuous across a seam.
-const SEAM_ORDER: usize = 2;
 
 /// A periodic pair of sides, by its place, and the axis that it closes.
 pub(crate) struct Seam {
@@ -30,8 +28,15 @@ impl Ansatz {
         let form = &posed.form;
         let graph = posed.graph();
         let diffuses = |initial: &Initial| {
-            let in_flux = graph.unknowns(&graph.exprs(&form.balances[initial.component].flux));
-            initial.order == 0 && in_flux.iter().any(|(other, axes)| *other == initial.component && axes.len() == 1)
+            let balance = &form.balances[initial.component];
+            let holds = |terms: &[ExprId], order: usize| {
+                graph
+                    .unknowns(&graph.exprs(terms))
+                    .iter()
+                    .any(|(other, axes)| (*other, axes.len()) == (initial.component, order))
+            };
+            let is_scaled = balance.written.iter().flat_map(|written| &written.scaled).any(|(_, flux)| holds(flux, 1));
+            initial.order == 0 && (holds(&balance.flux, 1) || holds(&balance.moment, 2) || is_scaled)
         };
         let Some(time) = form.time().filter(|_| !form.initial.is_empty() && form.initial.iter().all(diffuses)) else {
             return Ok(());
@@ -92,7 +97,7 @@ impl Ansatz {
             if let [axis] = along[..]
                 && (length / widths[axis] - 1.0).abs() < SAME
                 && posed.form.inferred.iter().all(|sought| !sought.is_field)
-                && continues(posed, pair, &outputs_of_one, SEAM_ORDER)?
+                && continues(posed, pair, &outputs_of_one, seam_order(posed))?
                 && continues(posed, pair, &fluxes, 0)?
             {
                 seams.push(Seam { pair: place, axis });
@@ -107,9 +112,14 @@ fn free_part<'g>(graph: &'g Graph, function: Expr<'g>, component: usize) -> Expr
     graph.variation(&[function], component, &[])[0] * graph.unknown(component, &[])
 }
 
+/// The derivatives of a state that a strong residual has, and that so have to be continuous across a seam.
+fn seam_order(posed: &Posed) -> usize {
+    posed.form.order.max(2)
+}
+
 fn is_smooth_at_seams(posed: &Posed, exprs: &[Expr<'_>]) -> Result<bool> {
     for pair in &posed.periodic {
-        if !continues(posed, pair, exprs, SEAM_ORDER)? {
+        if !continues(posed, pair, exprs, seam_order(posed))? {
             return Ok(false);
         }
     }

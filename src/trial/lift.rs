@@ -43,7 +43,7 @@ impl<'g> Lifter<'g> {
     fn data(&self, side: &[u32]) -> Result<Option<ExprId>, String> {
         let value = |patch: &u32| {
             let mut conditions = self.posed.conditions_on(self.component);
-            conditions.find(|condition| condition.patches.binary_search(patch).is_ok())?.dirichlet_value()
+            conditions.find_map(|condition| condition.dirichlet_value().filter(|_| condition.covers(*patch)))
         };
         let first = value(&side[0]);
         let graph = self.posed.graph();
@@ -52,6 +52,9 @@ impl<'g> Lifter<'g> {
         }
         if graph.leaves(&graph.exprs(first.as_slice())).iter().any(|leaf| matches!(leaf, Leaf::Inside(_))) {
             return Err("they depend on a region".into());
+        }
+        if graph.has_kinked_data(&graph.exprs(first.as_slice())) {
+            return Err("they come from a table or from elements, whose kinks would run through the domain".into());
         }
         Ok(first)
     }

@@ -9,7 +9,7 @@ use crate::network::{Backend, Channels, Precision, backend};
 use crate::pde::graph::{Derivative, Leaf, Program, Sampler};
 
 /// Of the derivatives that the kernel takes.
-const HIGHEST_ORDER: usize = 4;
+pub(super) const HIGHEST_ORDER: usize = 4;
 
 /// What it takes to compute some derivatives of the solution.
 struct Recipe {

@@ -28,6 +28,9 @@ impl Checker<'_> {
         if let Some(span) = self.first_inequality {
             return fail(span, "an eigenproblem cannot have an inequality");
         }
+        if let Some(unknown) = self.model.unknowns.iter().find(|unknown| unknown.is_complex) {
+            return fail(unknown.name.span(), "an eigenproblem cannot have a complex unknown");
+        }
         if let Some(span) = self.first_manufactured {
             return fail(span, "an eigenproblem has no data to manufacture");
         }

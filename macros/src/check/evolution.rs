@@ -34,6 +34,9 @@ impl Checker<'_> {
         let is_given = relation.sign == Sign::Equal && value.as_ref().is_none_or(Value::is_data);
         match peel(if is_rate { &left.operands[0] } else { &left }) {
             (&Kind::Unknown(unknown), entry) if is_given => {
+                if let Some(value) = &value {
+                    super::complex::require_like(&left, value, relation.equals)?;
+                }
                 self.model.initial.push(Initial { unknown, entry, is_rate, value });
                 Ok(())
             }

@@ -16,6 +16,7 @@ impl Scope {
         match &expr.syntax {
             Syntax::Number(value) => Ok(Value::number(*value)),
             Syntax::Name(name) => self.name(name),
+            Syntax::Groups(_) => fail(span, "expected a number"),
             Syntax::Negate(operand) => match self.value(operand)? {
                 Value { shape: Truth, .. } => fail(span, "cannot negate a comparison"),
                 operand => Ok(operand.negated()),
@@ -65,6 +66,7 @@ impl Scope {
             "pi" => Value::number(std::f64::consts::PI),
             "D" => Value::leaf(Kind::Dimension, Scalar),
             "I" => Value::leaf(Kind::Identity, Matrix),
+            "i" => Value::leaf(Kind::ImaginaryUnit, Scalar),
             MANUFACTURED => return fail(name.span(), format!("`{MANUFACTURED}` must be the whole right-hand side")),
             _ => {
                 let known = self.names.iter().map(|(known, _)| known.to_string()).chain(BUILT_IN.map(String::from));
@@ -106,7 +108,7 @@ impl Scope {
     /// The innermost part of an expression that is `forbidden`, and what to call it.
     pub(super) fn culprit(&mut self, expr: &Expr, forbidden: fn(&Value) -> bool) -> (Span, String) {
         let (parts, name): (Vec<&Expr>, _) = match &expr.syntax {
-            Syntax::Number(_) => (vec![], None),
+            Syntax::Number(_) | Syntax::Groups(_) => (vec![], None),
             Syntax::Name(name) => (vec![], Some(format!("`{name}`"))),
             Syntax::Call(name, arguments) => (arguments.iter().collect(), Some(format!("`{name}(..)`"))),
             Syntax::Negate(operand) | Syntax::Index(operand, _) => (vec![operand], None),
@@ -157,6 +159,9 @@ fn binary(operator: Operator, left: Value, right: Value, span: Span) -> Result<V
         (Divide, ..) => return fail(span, format!("cannot divide {a} by {b}")),
         (Power, Scalar, Scalar) => return Ok(power(left, right)),
         (Power, ..) => return fail(span, format!("cannot raise {a} to the power of {b}; use `dot` or `norm`")),
+        _ if left.is_complex || right.is_complex => {
+            return fail(span, "cannot compare complex values; use `re`, `im` or `abs`");
+        }
         (_, Scalar, Scalar) => Truth,
         _ => return fail(span, format!("cannot compare {a} with {b}")),
     };

@@ -5,7 +5,7 @@ use syn::Result;
 use super::{Checker, MANUFACTURED, Scope, expect, fail};
 use crate::lower::{self, Condition, Left};
 use crate::parse::{Expr, Relation, Sides, Sign, Syntax};
-use crate::value::{Index, Kind, Shape, Value};
+use crate::value::{Index, Kind, Reaction, Shape, Value};
 
 pub(super) const FRICTION: &str = "friction";
 
@@ -45,11 +45,12 @@ impl<'a> Checker<'a> {
         }
         let value =
             self.scope.without(limit, |value| !value.is_data(), "depends on an unknown, which a limit cannot")?;
+        super::complex::require_real(&value, limit.span, "a limit")?;
         let condition =
             Condition { unknown, entry, left, right: Some(expect(value, Shape::Scalar, limit.span, "a limit")?) };
         match sides {
             Some(sides) => {
-                self.fluxes.push((unknown, relation.equals));
+                self.reactions.push((Reaction::Flux, unknown, relation.equals));
                 self.model.conditions.push((sides, condition));
             }
             None => self.model.obstacles.push(condition),
@@ -62,6 +63,7 @@ impl Scope {
     /// A scalar unknown, or one entry of a vector unknown.
     fn component(&mut self, expr: &Expr) -> Result<(usize, Option<Index>)> {
         let value: Value = self.value(expr)?;
+        super::complex::require_real(&value, expr.span, "the subject of an inequality")?;
         match lower::peel(&value) {
             (&Kind::Unknown(unknown), entry) if value.shape == Shape::Scalar => Ok((unknown, entry)),
             (Kind::Unknown(_), _) => fail(expr.span, "this is a vector; an inequality is for one entry, like `v[0]`"),

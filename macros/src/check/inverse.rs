@@ -21,7 +21,13 @@ impl Checker<'_> {
             Some(Inferred { is_field, guess: guess.map(|guess| self.number(guess, "a guess")).transpose()? });
         let index = self.model.unknowns.len();
         self.scope.declare(name, Value::leaf(Kind::Inferred { index, is_field }, Shape::Scalar))?;
-        self.model.unknowns.push(Unknown { name: name.clone(), shape: Shape::Scalar, exact: None, inferred });
+        self.model.unknowns.push(Unknown {
+            name: name.clone(),
+            shape: Shape::Scalar,
+            is_complex: false,
+            exact: None,
+            inferred,
+        });
         Ok(())
     }
 }

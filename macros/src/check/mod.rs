@@ -1,26 +1,33 @@
 //! From clauses to a checked model: names resolved, shapes matched, equations lowered.
 
 mod call;
+mod complex;
 mod eigenvalue;
 mod evolution;
 mod expression;
 mod inequality;
+mod integral;
 mod inverse;
+mod rotation;
+mod tensor;
 
 pub use evolution::Initial;
+pub use integral::Integrand;
 pub use inverse::Inferred;
 use proc_macro2::Span;
 use syn::{Error, Ident, Result};
 
 use crate::lower::{self, Condition, Equation};
-use crate::parse::{Clause, Clauses, Expr, Header, KEYWORDS, Relation, Sides, Sign, Tag};
-use crate::value::{Kind, Shape, Value};
+use crate::parse::{Clause, Clauses, Expr, Header, KEYWORDS, Mark, Relation, Sides, Sign, Tag};
+use crate::value::{Kind, Reaction, Shape, Value};
 
 const MANUFACTURED: &str = "manufactured";
+const NO_UNKNOWN: &str = "there is no unknown on either side";
 
 pub struct Unknown {
     pub name: Ident,
     pub shape: Shape,
+    pub is_complex: bool,
     pub exact: Option<Value>,
     pub inferred: Option<Inferred>,
 }
@@ -41,6 +48,9 @@ pub struct Model<'a> {
     /// Whether the first parameter is time.
     pub has_time: bool,
     pub initial: Vec<Initial>,
+    pub integrands: Vec<Integrand>,
+    /// The two sides of each relation between integrals. The right one is absent if it is manufactured.
+    pub totals: Vec<(Value, Option<Value>)>,
 }
 
 impl Model<'_> {
@@ -50,7 +60,7 @@ impl Model<'_> {
     }
 
     pub fn has_weak_form(&self) -> bool {
-        self.equations.iter().all(Equation::has_weak_form) && self.conditions.iter().all(|(_, c)| c.has_weak_form())
+        self.equations.iter().all(|equation| equation.has_weak_form)
     }
 }
 
@@ -60,6 +70,11 @@ struct Scope {
     names: Vec<(Ident, Value)>,
     uses_eigenvalue: bool,
     has_time: bool,
+    /// Whether `curl` and `cross` have their meaning in the plane, and whether one has been met.
+    is_planar: bool,
+    has_rotation: bool,
+    /// Each with the address of its syntax, which is checked more than once.
+    integrands: Vec<(*const Expr, Integrand)>,
 }
 
 #[derive(Default)]
@@ -68,8 +83,8 @@ struct Checker<'a> {
     model: Model<'a>,
     first_manufactured: Option<Span>,
     first_inequality: Option<Span>,
-    /// Where the flux of each unknown is used.
-    fluxes: Vec<(usize, Span)>,
+    /// Where the flux or the moment of each unknown is used.
+    reactions: Vec<(Reaction, usize, Span)>,
 }
 
 fn fail<T>(span: Span, message: impl std::fmt::Display) -> Result<T> {
@@ -89,14 +104,20 @@ pub fn suggestion<T: AsRef<str>>(name: &Ident, candidates: impl IntoIterator<Ite
     nearest.map_or_else(String::new, |nearest| format!("; did you mean `{}`?", nearest.as_ref()))
 }
 
-pub fn model<'a>(header: &Header, clauses: &'a Clauses) -> Result<Model<'a>> {
-    let mut checker = Checker::default();
-    for field in &header.item.fields {
-        let Some(name) = &field.ident else { continue };
-        checker.scope.declare(name, coefficient(name, &field.ty)?)?;
+/// The statement; and then its meaning in two dimensions, if that differs. The curl of a vector is a scalar there.
+pub fn models<'a>(header: &Header, clauses: &'a Clauses) -> Result<Vec<Model<'a>>> {
+    let check = |is_planar| {
+        let mut checker = Checker { scope: Scope { is_planar, ..Scope::default() }, ..Checker::default() };
+        let checked = checker.clauses(header, clauses);
+        let has_rotation = checker.scope.has_rotation;
+        (checked.and_then(|()| checker.finish(header.item.ident.span())), has_rotation)
+    };
+    let (spatial, has_rotation) = check(false);
+    let planar = has_rotation.then(|| check(true).0.ok()).flatten();
+    match (spatial, planar) {
+        (Err(error), None) => Err(error),
+        (spatial, planar) => Ok(spatial.ok().into_iter().chain(planar).collect()),
     }
-    clauses.0.iter().try_for_each(|clause| checker.clause(clause))?;
-    checker.finish(header.item.ident.span())
 }
 
 fn coefficient(name: &Ident, written: &syn::Type) -> Result<Value> {
@@ -109,7 +130,12 @@ fn coefficient(name: &Ident, written: &syn::Type) -> Result<Value> {
         Some("f64") => Ok(Value::leaf(Kind::NumberField(name.clone()), Shape::Scalar)),
         Some("Vector") => Ok(Value::leaf(Kind::VectorField(name.clone()), Shape::Vector)),
         Some("Function") => Ok(Value::leaf(Kind::FunctionField(name.clone()), Shape::Scalar)),
-        _ => Err(Error::new_spanned(written, "a coefficient is an `f64`, a `Vector` or a `Function`")),
+        Some("VectorFunction") => Ok(Value::leaf(Kind::VectorFunctionField(name.clone()), Shape::Vector)),
+        Some("Complex" | "Complex64") => Ok(Value::leaf(Kind::ComplexField(name.clone()), Shape::Scalar)),
+        _ => Err(Error::new_spanned(
+            written,
+            "a coefficient is an `f64`, a `Complex`, a `Vector`, a `Function` or a `VectorFunction`",
+        )),
     }
 }
 
@@ -146,16 +172,29 @@ impl Scope {
 }
 
 impl<'a> Checker<'a> {
+    fn clauses(&mut self, header: &Header, clauses: &'a Clauses) -> Result<()> {
+        for field in &header.item.fields {
+            let Some(name) = &field.ident else { continue };
+            self.scope.declare(name, coefficient(name, &field.ty)?)?;
+        }
+        clauses.0.iter().try_for_each(|clause| self.clause(clause))
+    }
+
+    fn unknown(&mut self, name: &Ident, mark: Option<Mark>) -> Result<()> {
+        if self.model.unknowns.iter().any(|unknown| unknown.inferred.is_some()) {
+            return fail(name.span(), "the unknowns come before `infer`");
+        }
+        let shape = if mark == Some(Mark::Vector) { Shape::Vector } else { Shape::Scalar };
+        let is_complex = mark == Some(Mark::Complex);
+        self.scope
+            .declare(name, Value { is_complex, ..Value::leaf(Kind::Unknown(self.model.unknowns.len()), shape) })?;
+        self.model.unknowns.push(Unknown { name: name.clone(), shape, is_complex, exact: None, inferred: None });
+        Ok(())
+    }
+
     fn clause(&mut self, clause: &'a Clause) -> Result<()> {
         match clause {
-            Clause::Unknown { name, is_vector } => {
-                if self.model.unknowns.iter().any(|unknown| unknown.inferred.is_some()) {
-                    return fail(name.span(), "the unknowns come before `infer`");
-                }
-                let shape = if *is_vector { Shape::Vector } else { Shape::Scalar };
-                self.scope.declare(name, Value::leaf(Kind::Unknown(self.model.unknowns.len()), shape))?;
-                self.model.unknowns.push(Unknown { name: name.clone(), shape, exact: None, inferred: None });
-            }
+            Clause::Unknown { name, mark } => self.unknown(name, *mark)?,
             Clause::Parameter { name, lower, upper } => self.parameter(name, [lower, upper])?,
             Clause::Time { name, lower, upper } => self.time(name, [lower, upper])?,
             Clause::Initial(relation) => self.initial(relation)?,
@@ -185,11 +224,14 @@ impl<'a> Checker<'a> {
             _ => return fail(relation.equals, "a condition at a point is an equality"),
         }
         let (left, right) = self.sides(relation, if point.is_some() { Scope::interior } else { Scope::value })?;
+        if right.iter().chain([&left]).all(|side| side.uses.order.is_none() && side.uses.field.is_none()) {
+            return fail(relation.equals, NO_UNKNOWN);
+        }
         let condition = lower::condition(left, right, &self.model.unknowns)
             .or_else(|complaint| fail(relation.equals, complaint))?;
         eigenvalue::forbid_in_data(condition.right.as_ref(), relation.equals)?;
-        if let lower::Left::FluxPlus(_) = condition.left {
-            self.fluxes.push((condition.unknown, relation.equals));
+        if let lower::Left::ReactionPlus(reaction, _) = condition.left {
+            self.reactions.push((reaction, condition.unknown, relation.equals));
         }
         match point {
             Some(point) => {
@@ -213,7 +255,7 @@ impl<'a> Checker<'a> {
     fn number(&mut self, expr: &Expr, what: &str) -> Result<Value> {
         fn is_plain(value: &Value) -> bool {
             match value.kind {
-                Kind::Negate | Kind::Binary(_) | Kind::Method(_) | Kind::Named(_) => {
+                Kind::Negate | Kind::Binary(_) | Kind::Method(_) | Kind::Function(_) | Kind::Named(_) => {
                     value.operands.iter().all(is_plain)
                 }
                 _ => matches!(value.kind, Kind::Number(_) | Kind::NumberField(_)),
@@ -235,6 +277,7 @@ impl<'a> Checker<'a> {
             return fail(name.span(), format!("`{name}` is not an unknown{hint}"));
         };
         let value = expect(value, unknown.shape, name.span(), &format!("the exact `{name}`"))?;
+        unknown.admit(&value, name.span(), "exact solution")?;
         match unknown.exact.replace(value) {
             Some(_) => fail(name.span(), format!("`{name}` already has an exact solution")),
             None => Ok(()),
@@ -247,8 +290,11 @@ impl<'a> Checker<'a> {
         }
         self.scope.interior(expr)?;
         self.scope.linear_in_eigenvalue(expr)?;
-        let is_too_rough = |value: &Value| value.uses.order > Some(1);
-        let density = self.scope.without(expr, is_too_rough, "has a second derivative, which an energy cannot")?;
+        let is_too_rough = |value: &Value| value.uses.order > Some(2);
+        self.scope.without(expr, is_too_rough, "has a third derivative, which an energy cannot")?;
+        let density =
+            self.scope.without(expr, |value| value.uses.nonlocal, "is an integral, but an energy is a density")?;
+        complex::require_real(&density, keyword, "an energy")?;
         if density.is_data() {
             return fail(keyword, "this energy has no unknown in it");
         }
@@ -257,17 +303,21 @@ impl<'a> Checker<'a> {
     }
 
     fn equation(&mut self, relation: &Relation) -> Result<()> {
+        let (left, right) = self.sides(relation, Scope::interior)?;
+        if right.iter().chain([&left]).all(|side| side.uses.order.is_none()) {
+            return self.total(relation, left, right);
+        }
         if self.model.energy.is_some() {
             return fail(relation.equals, "the energy already gives the equations");
         }
-        let (left, right) = self.sides(relation, Scope::interior)?;
-        let Some(Unknown { name, shape, .. }) = self.model.next_subject() else {
+        let Some(unknown @ Unknown { name, shape, .. }) = self.model.next_subject() else {
             return fail(relation.equals, "there are more equations than unknowns; a condition starts with `on`");
         };
         if left.shape != *shape {
             let complaint = format!("this equation is {}, but belongs to `{name}`, which is {shape}", left.shape);
             return fail(relation.equals, format!("{complaint}; equations come in the order of the unknowns"));
         }
+        right.iter().chain([&left]).try_for_each(|side| unknown.admit(side, relation.equals, "equation"))?;
         let equation = lower::equation(left, right);
         eigenvalue::forbid_in_data(equation.load.as_ref(), relation.equals)?;
         self.model.equations.push(equation);
@@ -291,15 +341,13 @@ impl<'a> Checker<'a> {
             let [left, right] = expression::alike(left, right, relation.equals, "equate")?;
             (left, Some(right))
         };
-        if right.iter().chain([&left]).all(|side| side.uses.order.is_none()) {
-            return fail(relation.equals, "there is no unknown on either side");
-        }
         Ok((left, right))
     }
 
     fn finish(self, name: Span) -> Result<Model<'a>> {
         self.finish_eigenproblem()?;
-        let Self { model, first_manufactured, fluxes, .. } = self;
+        let Self { mut model, first_manufactured, reactions, scope, .. } = self;
+        model.integrands = scope.integrands.into_iter().map(|(_, integrand)| integrand).collect();
         if model.unknowns.is_empty() {
             return fail(name, "this statement has no unknown; declare one with `unknown u;`");
         }
@@ -314,9 +362,16 @@ impl<'a> Checker<'a> {
                 return fail(name.span(), format!("other unknowns have an exact solution, so `{name}` needs one too"));
             }
         }
-        for (unknown, span) in fluxes {
-            if model.equations.get(unknown).is_some_and(|equation| equation.flux.is_none()) {
-                let name = &model.unknowns[unknown].name;
+        for (reaction, unknown, span) in reactions {
+            let Some(equation) = model.equations.get(unknown) else { continue };
+            let name = &model.unknowns[unknown].name;
+            if reaction == Reaction::Moment && equation.moment.is_none() {
+                return fail(
+                    span,
+                    format!("`{name}` has no moment, because its equation has no term like `div(div(M))`"),
+                );
+            }
+            if equation.flux.is_none() && equation.moment.is_none() {
                 return fail(span, format!("`{name}` has no flux, because its equation is not in divergence form"));
             }
         }

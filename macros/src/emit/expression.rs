@@ -1,4 +1,5 @@
-//! Rust for a checked value. A scalar is an `S`, a vector an `[S; D]` and a matrix an `[[S; D]; D]`.
+//! Rust for a checked value. A scalar is an `S`, a vector an `[S; D]` and a matrix an `[[S; D]; D]`. In a complex value,
+//! `ComplexOf<S>` takes the place of `S`.
 
 use std::collections::HashSet;
 
@@ -36,6 +37,24 @@ fn entrywise(shape: Shape, operands: &[TokenStream], operation: &dyn Fn(&[TokenS
     array(&index, entrywise(lowered, &entries, operation))
 }
 
+/// One part of a value, which is taken to be complex whether it is or not.
+pub fn part_of(value: &Value, code: &TokenStream, part: &TokenStream) -> TokenStream {
+    let whole = local("whole");
+    let code = promoted(value, code.clone());
+    let parts = entrywise(value.shape, &[quote!(#whole)], &|entry| quote!(#(#entry)*.part(#part)));
+    quote!(({ let #whole = #code; #parts }))
+}
+
+/// A value as a complex one.
+fn promoted(value: &Value, code: TokenStream) -> TokenStream {
+    if value.is_complex {
+        return code;
+    }
+    let real = local("real");
+    let complex = entrywise(value.shape, &[quote!(#real)], &|entry| quote!(tensor::ComplexOf::real(#(#entry)*)));
+    quote!(({ let #real = #code; #complex }))
+}
+
 impl<'a> Frame<'a> {
     pub fn outermost(model: &'a Model<'a>) -> Self {
         Self { model, scalar: quote!(__S), is_plain: false, named: HashSet::new(), definitions: TokenStream::new() }
@@ -56,8 +75,9 @@ impl<'a> Frame<'a> {
     }
 
     pub fn first_component(&self, unknown: usize) -> TokenStream {
-        let vectors = self.model.unknowns[..unknown].iter().filter(|other| other.shape == Shape::Vector).count();
-        let scalars = unknown - vectors;
+        let earlier = &self.model.unknowns[..unknown];
+        let vectors = earlier.iter().filter(|other| other.shape == Shape::Vector).count();
+        let scalars = unknown - vectors + earlier.iter().filter(|other| other.is_complex).count();
         quote!((#scalars + #vectors * __D))
     }
 
@@ -66,6 +86,7 @@ impl<'a> Frame<'a> {
         match index {
             Index::Fixed(axis, text) => quote!(tensor::axis(#at, #text, #axis)),
             Index::Variable(variable) => counter(*variable).into_token_stream(),
+            Index::Part(part) => quote!(#part),
         }
     }
 
@@ -89,6 +110,30 @@ impl<'a> Frame<'a> {
             Kind::NumberField(name) => quote!(#at.number(::core::stringify!(#name), self.#name)),
             Kind::VectorField(name) => quote!(#at.vector(::core::stringify!(#name), &self.#name)),
             Kind::FunctionField(name) => quote!(#at.function(::core::stringify!(#name), &self.#name)),
+            Kind::VectorFunctionField(name) => quote!(#at.vector_function(::core::stringify!(#name), &self.#name)),
+            Kind::ComplexField(name) => {
+                let parts = [quote!(re), quote!(im)]
+                    .map(|part| quote!(#at.number(::core::stringify!(#name), self.#name.#part)));
+                quote!(tensor::ComplexOf::new(#(#parts),*))
+            }
+            Kind::ImaginaryUnit => {
+                let parts = [0.0, 1.0].map(|part| self.constant(part));
+                quote!(tensor::ComplexOf::new(#(#parts),*))
+            }
+            Kind::Integral(place) => {
+                let earlier = self.model.integrands[..*place].iter();
+                let first: usize = earlier.map(|integrand| 1 + usize::from(integrand.value.is_complex)).sum();
+                if value.is_complex {
+                    quote!(tensor::ComplexOf::new(#at.integral(#first), #at.integral(#first + 1)))
+                } else {
+                    quote!(#at.integral(#first))
+                }
+            }
+            Kind::Turn(function) => quote!(tensor::turn(#at, #function)),
+            Kind::Curl => self.value(&value.operands[0]),
+            Kind::Entry(Index::Part(part)) => {
+                part_of(&value.operands[0], &self.value(&value.operands[0]), &quote!(#part))
+            }
             Kind::Parameter(index) => quote!(#at.parameter(#index)),
             Kind::Eigenvalue => quote!(#at.eigenvalue()),
             Kind::Position => quote!(#at.x()),
@@ -114,16 +159,23 @@ impl<'a> Frame<'a> {
             // The branch not taken is not evaluated, so `if D > 2 { z } else { 0 }` works in every dimension.
             Kind::If if !value.operands[0].uses.inputs => {
                 let test = self.number(&value.operands[0]);
-                let [then, otherwise] = [1, 2].map(|branch| self.value(&value.operands[branch]));
+                let [then, otherwise] = [1, 2].map(|branch| self.operand(value, branch));
                 quote!((if #test > 0.0 { #then } else { #otherwise }))
             }
             _ => {
                 let names: Vec<_> = (0..value.operands.len()).map(|k| local(&format!("operand_{k}"))).collect();
-                let operands: Vec<_> = value.operands.iter().map(|operand| self.value(operand)).collect();
+                let operands: Vec<_> = (0..value.operands.len()).map(|place| self.operand(value, place)).collect();
                 let result = self.operation(value, &names.iter().map(|name| quote!(#name)).collect::<Vec<_>>());
                 quote!(({ let (#(#names,)*) = (#(#operands,)*); #result }))
             }
         }
+    }
+
+    /// An operand, in the scalar of the result.
+    fn operand(&mut self, value: &Value, place: usize) -> TokenStream {
+        let operand = &value.operands[place];
+        let code = self.value(operand);
+        if value.is_complex { promoted(operand, code) } else { code }
     }
 
     fn name(&mut self, number: usize, definition: &Value) -> TokenStream {
@@ -140,7 +192,9 @@ impl<'a> Frame<'a> {
         let at = local("at");
         let i = local("i");
         let first = self.first_component(unknown);
-        match self.model.unknowns[unknown].shape {
+        let unknown = &self.model.unknowns[unknown];
+        match unknown.shape {
+            _ if unknown.is_complex => quote!(tensor::ComplexOf::new(#at.#method(#first), #at.#method(#first + 1))),
             Shape::Vector => array(&i, quote!(#at.#method(#first + #i))),
             _ => quote!(#at.#method(#first)),
         }
@@ -153,7 +207,9 @@ impl<'a> Frame<'a> {
         match (&value.kind, &operand.kind, operand.shape) {
             (Kind::Partial(axis), ..) => self.partial(operand, Some(Self::index(axis))),
             (Kind::Rate, ..) => self.partial(operand, None),
-            (Kind::Gradient, Kind::Unknown(unknown), _) => self.of_unknown(*unknown, quote!(gradient)),
+            (Kind::Gradient, Kind::Unknown(unknown), _) if !value.is_complex => {
+                self.of_unknown(*unknown, quote!(gradient))
+            }
             (Kind::Gradient, _, Shape::Scalar) => partials(),
             (kind, _, shape) => {
                 let all = local("all");
@@ -178,7 +234,8 @@ impl<'a> Frame<'a> {
         let mut inner = Self { scalar: quote!(::residuum::Dual<#scalar>), ..Self::outermost(self.model) };
         let body = inner.value(operand);
         let body = inner.close(body);
-        let derivative = entrywise(operand.shape, &[quote!(#dual)], &|entry| quote!(#(#entry)*.derivative));
+        let access = if operand.is_complex { quote!(derivative()) } else { quote!(derivative) };
+        let derivative = entrywise(operand.shape, &[quote!(#dual)], &|entry| quote!(#(#entry)*.#access));
         let call = axis.map_or_else(|| quote!(in_time(|#at| #body)), |axis| quote!(along(#axis, |#at| #body)));
         quote!(({ let #dual = #at.#call; #derivative }))
     }
@@ -195,6 +252,14 @@ impl<'a> Frame<'a> {
                 let method = format_ident!("{method}", span = Span::call_site());
                 quote!(Real::#method(#(#operands),*))
             }
+            (Kind::Function(function), [a]) => {
+                let function = format_ident!("{function}", span = Span::call_site());
+                quote!(tensor::#function(#a))
+            }
+            (Kind::Conjugate, _) => entrywise(value.shape, operands, &|entry| quote!(#(#entry)*.conjugate())),
+            (Kind::Determinant, [a]) => quote!(tensor::determinant(#at, #a)),
+            (Kind::Inverse, [a]) => quote!(tensor::inverse(#at, #a)),
+            (Kind::Skew(function), [a]) => quote!(tensor::skew(#at, #function, #a)),
             (Kind::Dot, [a, b]) if value.operands[0].shape == Shape::Matrix => {
                 let rows = array(&i, quote!(tensor::dot(#a[#i], #b[#i])));
                 quote!(tensor::sum(#rows))
@@ -212,6 +277,11 @@ impl<'a> Frame<'a> {
             (Kind::If, [test, branches @ ..]) => {
                 entrywise(value.shape, branches, &|entries| quote!(Real::select(#test, #(#entries),*)))
             }
+            (Kind::Region(arms), _) if value.is_complex => entrywise(value.shape, operands, &|entries| {
+                let part = |part: usize| entries.iter().map(|entry| quote!(#entry.part(#part))).collect::<Vec<_>>();
+                let parts = [region(arms, &part(0)), region(arms, &part(1))];
+                quote!(tensor::ComplexOf::new(#(#parts),*))
+            }),
             (Kind::Region(arms), _) => entrywise(value.shape, operands, &|entries| region(arms, entries)),
             _ => unreachable!("leaves have no operands, and lowering removes every flux"),
         }
@@ -234,7 +304,13 @@ impl<'a> Frame<'a> {
             (Operator::Multiply, _, Shape::Vector) => array(&i, quote!(tensor::dot(#a[#i], #b))),
             (Operator::Multiply, ..) => array(&i, array(&j, quote!(tensor::dot(#a[#i], tensor::transpose(#b)[#j])))),
             (Operator::Divide, ..) => on(a, &|entry| quote!(#entry / #b)),
-            (Operator::Power, ..) => quote!(Real::powf(#a, #b)),
+            (Operator::Power, ..) => match value.operands[1].kind {
+                // A product is smooth at zero, where the logarithm of a complex base is not.
+                Kind::Number(whole) if value.is_complex && whole.fract() == 0.0 && whole <= f64::from(u8::MAX) => {
+                    quote!(::core::iter::Iterator::product::<tensor::ComplexOf<_>>(::core::iter::repeat_n(#a, #whole as usize)))
+                }
+                _ => quote!(Real::powf(#a, #b)),
+            },
             (Operator::And, ..) => quote!(Real::select(#a, #b, #no)),
             (Operator::Or, ..) => quote!(Real::select(#a, #yes, #b)),
             (Operator::Greater, ..) => quote!(Real::select(#a - #b, #yes, #no)),

@@ -90,6 +90,8 @@ pub enum Syntax {
     List(Vec<Expr>),
     If(Box<[Expr; 3]>),
     Region(Vec<(Vec<Tag>, Expr)>, Option<Box<Expr>>),
+    /// What an `integral` runs over.
+    Groups(Vec<Tag>),
 }
 
 impl Expr {
@@ -181,6 +183,9 @@ fn atom(input: ParseStream, height: usize) -> Result<Expr> {
         Syntax::List(list(&inside)?)
     } else if input.peek(Token![if]) {
         return conditional(input, height);
+    } else if input.peek(syn::LitStr) || (input.peek(syn::LitInt) && input.peek2(Token![|]) && !input.peek2(Token![||]))
+    {
+        Syntax::Groups(Tag::alternatives(input)?)
     } else if input.peek(Lit) {
         Syntax::Number(number(&input.parse()?)?)
     } else if let Some(name) = input.parse::<Option<Ident>>()? {

@@ -4,6 +4,7 @@ mod expression;
 
 pub use expression::{Expr, Operator, Syntax, Tag};
 use proc_macro2::{Span, TokenStream};
+use std::rc::Rc;
 use syn::parse::{Parse, ParseStream};
 use syn::{Error, Ident, ItemStruct, Result, Token};
 
@@ -46,15 +47,23 @@ pub struct Relation {
     pub right: Expr,
 }
 
+#[derive(Clone)]
 pub enum Sides {
     Boundary,
     Rest,
     Groups(Vec<Tag>),
-    Point(Vec<Expr>),
+    Point(Rc<[Expr]>),
+}
+
+/// What follows the name of an unknown.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Mark {
+    Vector,
+    Complex,
 }
 
 pub enum Clause {
-    Unknown { name: Ident, is_vector: bool },
+    Unknown { name: Ident, mark: Option<Mark> },
     Parameter { name: Ident, lower: Expr, upper: Expr },
     Time { name: Ident, lower: Expr, upper: Expr },
     Initial(Relation),
@@ -140,26 +149,27 @@ fn definition(input: ParseStream) -> Result<(Ident, Expr)> {
     Ok((name, input.parse()?))
 }
 
-/// Whether `: word` follows. Another word there gets the complaint.
-fn is_marked(input: ParseStream, word: &str, complaint: &str) -> Result<bool> {
+/// The meaning of the word after a `:`, if one follows. Another word there gets the complaint.
+fn mark<T: Copy>(input: ParseStream, words: &[(&str, T)], complaint: &str) -> Result<Option<T>> {
     if input.parse::<Option<Token![:]>>()?.is_none() {
-        return Ok(false);
+        return Ok(None);
     }
-    let mark: Ident = input.parse()?;
-    if mark == word { Ok(true) } else { Err(Error::new(mark.span(), complaint)) }
+    let written: Ident = input.parse()?;
+    match words.iter().find(|(word, _)| written == word) {
+        Some(&(_, meaning)) => Ok(Some(meaning)),
+        None => Err(Error::new(written.span(), complaint)),
+    }
 }
 
 fn unknown(input: ParseStream) -> Result<Clause> {
     let name = input.parse()?;
-    Ok(Clause::Unknown {
-        name,
-        is_vector: is_marked(input, "vector", "an unknown is a scalar (`u`) or a vector (`u: vector`)")?,
-    })
+    let complaint = "an unknown is a scalar (`u`), a vector (`u: vector`) or complex (`u: complex`)";
+    Ok(Clause::Unknown { name, mark: mark(input, &[("vector", Mark::Vector), ("complex", Mark::Complex)], complaint)? })
 }
 
 fn inferred(input: ParseStream) -> Result<Clause> {
     let name = input.parse()?;
-    let is_field = is_marked(input, "field", "infer a number (`k`) or a field (`k: field`)")?;
+    let is_field = mark(input, &[("field", ())], "infer a number (`k`) or a field (`k: field`)")?.is_some();
     let guess = input.parse::<Option<Token![=]>>()?.map(|_| input.parse()).transpose()?;
     Ok(Clause::Infer { name, is_field, guess })
 }
@@ -182,7 +192,7 @@ fn periodic(input: ParseStream) -> Result<Clause> {
 
 fn point(input: ParseStream) -> Result<Sides> {
     let point: Expr = input.parse()?;
-    Ok(Sides::Point(if let Syntax::List(coordinates) = point.syntax { coordinates } else { vec![point] }))
+    Ok(Sides::Point(if let Syntax::List(coordinates) = point.syntax { coordinates.into() } else { [point].into() }))
 }
 
 impl Parse for Relation {

@@ -92,6 +92,8 @@ pub(crate) struct Samples {
     pub normals: Vec<f64>,
     /// On a mesh, the cell of each point (the inner one of a facet); otherwise empty.
     pub cells: Vec<u32>,
+    /// The values of a statement's integrals at the time of each point, where those are known; otherwise empty.
+    pub integrals: Vec<f64>,
 }
 
 impl Samples {

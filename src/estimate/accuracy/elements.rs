@@ -75,7 +75,8 @@ impl<'a> Ladder<'a> {
         let has_multiplier = (0..posed.components()).any(|component| posed.form.is_multiplier(component));
         let has_friction = posed.conditions.iter().any(|condition| matches!(condition.law, Law::Friction(_)));
         let highest = if has_friction && posed.dimension() == 3 { HIGHEST_FRICTION_DEGREE } else { MAX_DEGREE };
-        let degree = degree.clamp(1 + usize::from(has_multiplier), highest - 1);
+        let lowest = if posed.form.is_plain_weak_form() { 1 } else { 2 } + usize::from(has_multiplier);
+        let degree = degree.clamp(lowest, highest - 1);
         Ok(Self { task, posed, degree, pacing: Pacing::first(task), tally, budget, latest: None, cut_short: None })
     }
 

@@ -26,6 +26,8 @@ pub(super) enum Smoothness {
 pub(super) struct Member {
     /// Without parameters and inferred unknowns, and over the time that the field has reached.
     pub posed: Arc<Posed>,
+    /// Whether that is a weak form. Otherwise it has none.
+    pub has_weak_form: bool,
     pub parameters: Vec<f64>,
     /// For an eigenfunction: the place of its eigenvalue from below, if that is known.
     pub rank: Option<usize>,
@@ -48,6 +50,7 @@ impl Member {
         let smoothness = smoothness(posed, field);
         let mut member = Self {
             posed: posed.clone(),
+            has_weak_form: false,
             parameters,
             rank,
             steps,
@@ -58,6 +61,10 @@ impl Member {
         };
         if posed.is(Kind::Family) || posed.is(Kind::Inverse) || field.variables.time != posed.form.variables.time {
             member.posed = Arc::new(member.singled_out()?);
+        }
+        if let Ok(weak) = member.posed.in_weak_form() {
+            member.posed = weak;
+            member.has_weak_form = true;
         }
         Ok(member)
     }
@@ -88,6 +95,12 @@ impl Member {
         form.layout.0.retain(|unknown| unknown.components.start < state);
         form.balances.truncate(state);
         form.inferred.clear();
+        form.conditions.retain(|condition| condition.component < state);
+        // What was inferred from a constraint meets it.
+        if !stated.inferred.is_empty() && self.posed.observed.is_empty() {
+            form.totals.drain(..stated.inferred.len().min(form.totals.len()));
+        }
+        form.totals.retain(|total| total.component < state);
         self.posed.restated(form)
     }
 
@@ -165,7 +178,10 @@ fn smoothness(posed: &Posed, field: &AnyField) -> Smoothness {
             Smoothness::Unknown
         };
     };
-    if graph.branches(&data) || interpretation.nodal.is_some() || interpretation.model.require_order(2).is_err() {
+    if graph.branches(&data)
+        || interpretation.nodal.is_some()
+        || interpretation.model.require_order(posed.form.order.max(2)).is_err()
+    {
         Smoothness::Rough
     } else if graph.calls(&data) || interpretation.has_own_closures {
         Smoothness::Unknown

@@ -39,8 +39,8 @@ use shift::Shift;
 
 use crate::Result;
 use crate::field::AnyField;
-use crate::pde::Variables;
-use crate::posed::{Kind, Posed, kronecker};
+use crate::pde::{Law, Variables};
+use crate::posed::{Imposed, Kind, Posed, kronecker};
 
 /// The values of the parameters that a family is checked at, beside the corners of their box.
 const MEMBERS: usize = 10;
@@ -126,12 +126,14 @@ impl Subject {
 
 fn check(member: &Member, mut budget: Budget) -> Result<Finding> {
     let posed = &member.posed;
-    if posed.dimension() > 3 || posed.form.require_weak_form().is_err() {
+    let is_filled = !posed.geometry.is_curved();
+    // The gap to an inscribed mesh would count as an error of an integral, or of a condition on a higher derivative.
+    let is_meshed = is_filled || (posed.form.is_plain_weak_form() && !posed.is(Kind::Nonlocal));
+    if posed.dimension() > 3 || !member.has_weak_form || !is_meshed {
         return network::check(member, budget);
     }
-    let is_filled = !posed.geometry.is_curved();
     // Only the problem itself shows whether an eigenfunction is the lowest.
-    let is_plain = !posed.is(Kind::Eigenvalue) && !posed.is(Kind::Inequality);
+    let is_plain = !posed.is(Kind::Eigenvalue) && !posed.is(Kind::Inequality) && !has_free_corners(posed);
     let shift = if !is_filled || (member.smoothness == Smoothness::Smooth && is_plain) {
         Shift::new(member, true)?
     } else {
@@ -163,6 +165,12 @@ fn check(member: &Member, mut budget: Budget) -> Result<Finding> {
         Some(error) => network::check(member, budget).map_err(|_| error),
         None => network::check(member, budget),
     }
+}
+
+/// Whether a condition on the shear is written out. Its weak form for an error would miss the field's corner forces.
+fn has_free_corners(posed: &Posed) -> bool {
+    let is_shear = |condition: &Imposed| matches!(condition.law, Law::Constraint(_)) && posed.form.rank(condition) == 3;
+    posed.dimension() > 1 && posed.conditions.iter().any(is_shear)
 }
 
 /// Values that fall between evenly spaced ones. They crowd towards the ends, as the error of a smooth fit does.

@@ -54,6 +54,7 @@ impl Shift {
         let is_strong = is_integrated
             && member.smoothness == Smoothness::Smooth
             && !stated.is(Kind::Inequality)
+            && stated.form.is_plain_weak_form()
             && !has_inner_condition(stated);
         let eigenvalue = if stated.is(Kind::Eigenvalue) { eigenvalue(member)? } else { 0.0 };
 
@@ -171,8 +172,8 @@ impl Shift {
         match law {
             Law::Dirichlet(_) | Law::Contact(_) => law.rewritten(less_field),
             Law::Natural(data) => {
-                let fluxes = self.stated.form.balances[component].flux.iter().enumerate();
-                let own = fluxes.map(|(axis, &flux)| self.at_field(graph, flux) * graph.leaf(Leaf::Normal(axis))).sum();
+                let flux = self.stated.form.balances[component].normal_flux(graph);
+                let own = self.at_field(graph, flux.id());
                 let unmet = self.at_field(graph, data) - own;
                 let across_gap = graph.expr(on_true_side(unmet)) - unmet;
                 let integrated_back = if self.is_strong { own } else { Expr::ZERO };

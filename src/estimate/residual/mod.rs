@@ -92,7 +92,7 @@ impl Residual {
     }
 
     fn squares(&self, posed: &Arc<Posed>, field: &AnyField) -> Result<(Vec<SquaredParts>, Option<f64>)> {
-        posed.form.require_weak_form()?;
+        posed.form.require_plain_weak_form()?;
         let degree = self.quadrature.or(field.source.pieces().map(|(_, degree)| degree)).unwrap_or(DEFAULT_QUADRATURE);
         if !(1..=MAX_DEGREE).contains(&degree) {
             return Err(Error::invalid("the precision of the quadrature", degree, format!("from 1 to {MAX_DEGREE}")));

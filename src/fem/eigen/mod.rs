@@ -20,8 +20,12 @@ const SHIFTS: usize = 30;
 impl Integral {
     /// What the eigenvalue multiplies in the weak form, when that term is on the right-hand side.
     pub fn of_mass(posed: &Posed) -> Result<Vec<Self>> {
+        Self::per_eigenvalue(posed, Self::of_problem(posed)?)
+    }
+
+    /// The same in the given weak form.
+    pub fn per_eigenvalue(posed: &Posed, mut integrals: Vec<Self>) -> Result<Vec<Self>> {
         let graph = posed.graph();
-        let mut integrals = Self::of_problem(posed)?;
         for integral in &mut integrals {
             let terms = posed.form.per_eigenvalue(&graph.exprs(&integral.terms));
             if !graph.is_affine(&terms) {
@@ -47,7 +51,7 @@ impl<'a> Pencil<'a> {
     pub fn new(newton: &'a Newton<'a>) -> Result<Self> {
         let Assembler { posed, trial, .. } = newton.assembler;
         let fixed = &newton.constraints.fixed;
-        let integrals = Integral::of_mass(posed)?;
+        let integrals = Integral::per_eigenvalue(posed, Integral::of_elements(posed, &trial.degrees())?)?;
         let order = 2 * trial.highest_degree() + 2;
         let assembler = Assembler::new(posed.clone(), trial.clone(), trial.clone(), &integrals, order)?;
         let mut mass = assembler.system(&vec![0.0; trial.len()])?.1;

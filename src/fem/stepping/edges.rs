@@ -26,7 +26,7 @@ impl MovingEdges {
         let form = posed.form.as_stated();
         let graph = &form.graph;
         let mut terms = form.weak_terms();
-        terms.extend(form.conditions.iter().map(|condition| form.mismatch(condition.component, condition.law)));
+        terms.extend(form.mismatches());
         let tests = graph.sharp_parts(&terms, form.time_axis()).into_iter().filter_map(|part| graph.test_of(part));
         let local = tests.filter(|&test| graph.leaves(&[test]).len() > 1 && !graph.is_opaque(&[test]));
         let outputs: Vec<Expr<'_>> =

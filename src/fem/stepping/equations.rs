@@ -18,10 +18,11 @@ use super::radau::NODES;
 use super::structure::Structure;
 use super::summand::Summand;
 use crate::Result;
+use crate::fem::low_rank::LowRank;
 use crate::fem::system::dirichlet_data;
 use crate::fem::{Constraints, Spaces};
 use crate::pde::graph::{ExprId, Leaf};
-use crate::posed::Posed;
+use crate::posed::{Kind, Posed};
 
 /// From this many unknowns on, the parts of a step are worked out side by side.
 pub(super) const PARALLEL_UNKNOWNS: usize = 1000;
@@ -112,6 +113,7 @@ impl SemiDiscrete {
             && self.moving_load.is_none()
             && !self.has_moving_sides
             && self.posed.pins.is_empty()
+            && self.posed.form.totals.is_empty()
             && self.posed.floating.is_empty()
     }
 
@@ -194,6 +196,12 @@ impl SemiDiscrete {
     /// What the Jacobian of `W` has beside [`linear`](Self::linear), with the same columns.
     pub fn varying_jacobian(&self, time: f64, state: &[f64], rates: &[f64]) -> Result<Option<Sparse>> {
         self.rest.as_ref().map(|rest| self.counted(rest).jacobian(time, &self.trial(state, rates))).transpose()
+    }
+
+    /// The part of that which is dense.
+    pub fn low_rank(&self, time: f64, state: &[f64], rates: &[f64]) -> Result<LowRank> {
+        let rest = self.rest.as_ref().filter(|_| self.posed.is(Kind::Nonlocal));
+        rest.map_or_else(|| Ok(LowRank::default()), |rest| rest.low_rank(time, &self.trial(state, rates)))
     }
 
     fn trial(&self, state: &[f64], rates: &[f64]) -> Vec<f64> {

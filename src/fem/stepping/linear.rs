@@ -8,6 +8,7 @@ use std::sync::Arc;
 use residuum_algebra::{Incomplete, Pattern, Solver, Sparse, add_scaled, max_norm};
 
 use super::equations::SemiDiscrete;
+use crate::fem::low_rank::LowRank;
 use crate::fem::{System, decouple};
 use crate::{Error, Result};
 
@@ -37,6 +38,8 @@ pub(super) struct Tangent {
     places: Vec<(u8, u32)>,
     /// `J₁` and maybe `J₂`, without their zeros.
     masses: Vec<Sparse>,
+    /// The dense part of all the Jacobians, side by side.
+    low_rank: LowRank,
     solver: Solver,
     /// Made when they are first tried.
     incomplete: Option<Incomplete>,
@@ -82,6 +85,7 @@ impl Tangent {
 
     fn differentiate(&mut self, equations: &SemiDiscrete, time: f64, state: &[f64], rates: &[f64]) -> Result<()> {
         let varying = equations.varying_jacobian(time, state, rates)?;
+        self.low_rank = equations.low_rank(time, state, rates)?;
         if self.constants.is_empty() {
             self.lay_out(&equations.linear, varying.as_ref())?;
         }
@@ -136,7 +140,7 @@ impl Tangent {
         self.factorisations += 1;
         self.shift = shift;
         let SemiDiscrete { posed, spaces, constraints, fixed, .. } = equations;
-        let is_large = spaces.len() >= INCOMPLETE_FROM && posed.dimension() > 1;
+        let is_large = spaces.len() >= INCOMPLETE_FROM && posed.dimension() > 1 && self.low_rank.is_empty();
         if is_large && !equations.has_multipliers() && posed.floating.is_empty() && posed.pins.is_empty() {
             if !fixed.is_empty() {
                 decouple(&mut matrix, &constraints.fixed);
@@ -148,7 +152,15 @@ impl Tangent {
                 return Ok(());
             }
         }
-        let system = System::on_spaces(&mut self.solver, matrix, constraints, (posed, spaces), EXPECTED_SOLVES)?;
+        let mut low_rank = self.low_rank.clone();
+        for row in &mut low_rank.rows {
+            let higher = row.split_off(spaces.len());
+            for (order, part) in (1..).zip(higher.chunks(spaces.len())) {
+                add_scaled(row, shift.powi(order), part);
+            }
+        }
+        let system =
+            System::with_low_rank(&mut self.solver, (matrix, low_rank), constraints, (posed, spaces), EXPECTED_SOLVES)?;
         self.inverse = Some(StepInverse::Exact(Box::new(system.into_owned())));
         Ok(())
     }
@@ -162,7 +174,7 @@ impl Tangent {
     pub fn solve(&self, residual: &mut [f64]) -> Result<Vec<f64>> {
         let (values, velocities) = residual.split_at_mut(self.jacobians[0].rows());
         if let Some(inertia) = self.masses.get(1) {
-            add_scaled(values, self.shift, &inertia.times(velocities));
+            add_scaled(values, self.shift, &self.mass_times(2, inertia, velocities));
         }
         let mut imbalance = Vec::new();
         match (&self.inverse, &self.incomplete) {
@@ -188,14 +200,21 @@ impl Tangent {
     /// `s ∂F/∂y′` times a change of the state.
     pub fn shifted_mass_times(&self, change: &[f64]) -> Vec<f64> {
         let (values, velocities) = change.split_at(self.jacobians[0].rows());
-        let mut product = self.masses[0].times(values);
+        let mut product = self.mass_times(1, &self.masses[0], values);
         if let Some(inertia) = self.masses.get(1) {
-            add_scaled(&mut product, 1.0, &inertia.times(velocities));
+            add_scaled(&mut product, 1.0, &self.mass_times(2, inertia, velocities));
             product.extend(values);
         }
         for entry in &mut product {
             *entry *= self.shift;
         }
+        product
+    }
+
+    /// `Jₖ` times a vector, given its sparse part.
+    fn mass_times(&self, order: usize, sparse: &Sparse, vector: &[f64]) -> Vec<f64> {
+        let mut product = sparse.times(vector);
+        self.low_rank.add_product(order * vector.len(), vector, &mut product);
         product
     }
 

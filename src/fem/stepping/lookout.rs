@@ -62,7 +62,7 @@ impl Lookout {
         let mesh = posed.mesh()?;
         let (conditions, pins) = Posed::conditions_of(form, &posed.geometry, &posed.periodic)?;
         let cells = (0..mesh.cell_count()).map(|cell| bounds(mesh, mesh.cell(cell)));
-        let mut supports = vec![(form.weak_terms(), cells.collect::<Vec<_>>())];
+        let mut supports = vec![([form.weak_terms(), form.integrand_values()].concat(), cells.collect::<Vec<_>>())];
         for condition in &conditions {
             let facets = condition.patches.iter().map(|&facet| bounds(mesh, mesh.facet_vertices(facet as usize)));
             supports.push((vec![form.mismatch(condition.component, condition.law)], facets.collect()));

@@ -51,7 +51,11 @@ impl SemiDiscrete {
         let is_missed = self.fixed.iter().map(misses_side).any(|(component, value, velocity)| {
             value.abs() > value_slack[component] || velocity.unwrap_or(0.0).abs() > velocity_slack[component]
         });
-        is_missed || self.has_moving_sides || self.orders.contains(&0) || !self.posed.pins.is_empty()
+        is_missed
+            || self.has_moving_sides
+            || self.orders.contains(&0)
+            || !self.posed.pins.is_empty()
+            || !self.posed.form.totals.is_empty()
     }
 }
 

@@ -59,7 +59,7 @@ fn signature(posed: &Posed) -> Vec<Vec<Option<i64>>> {
         }
         row
     };
-    form.weak_terms().chunks(1 + form.dimension).map(row).collect()
+    form.balances.iter().map(|balance| row(&form.graph.exprs(&balance.terms().collect::<Vec<_>>()))).collect()
 }
 
 /// An unknown for each equation, so that the sum of their entries is largest. None if no choice has an entry for each.

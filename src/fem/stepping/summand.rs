@@ -6,6 +6,7 @@ use residuum_algebra::{Sparse, max_norm};
 
 use super::uniform::UniformTerms;
 use crate::Result;
+use crate::fem::low_rank::LowRank;
 use crate::fem::{Assembler, Integral, Spaces, Support, Upwinding};
 use crate::pde::graph::{Expr, ExprId, Leaf, Separated};
 use crate::posed::Posed;
@@ -29,13 +30,20 @@ impl Summand {
     ) -> Result<Option<Self>> {
         let form = &posed.form;
         let graph = posed.graph();
-        let part = |terms: &[ExprId]| -> Vec<ExprId> {
-            let renumbered = graph.substitute(&graph.exprs(terms), |leaf| {
+        let renumbered = |terms: &[ExprId]| -> Vec<ExprId> {
+            let exprs = graph.substitute(&graph.exprs(terms), |leaf| {
                 let Leaf::Unknown(component, axes) = leaf else { return None };
-                let (space, time) = axes.split_at(axes.partition_point(|&axis| axis < form.dimension));
-                Some(graph.unknown(time.len() * form.components() + component, space))
+                let (time, others): (Vec<usize>, Vec<usize>) = axes.iter().partition(|&&axis| axis == form.time_axis());
+                Some(graph.unknown(time.len() * form.components() + component, &others))
             });
-            graph.separate(&renumbered, form.time_axis()).iter().map(|term| pick(term).id()).collect()
+            exprs.into_iter().map(Expr::id).collect()
+        };
+        let part = |terms: &[ExprId]| -> Vec<ExprId> {
+            graph
+                .separate(&graph.exprs(&renumbered(terms)), form.time_axis())
+                .iter()
+                .map(|term| pick(term).id())
+                .collect()
         };
         let degrees: Vec<usize> = (0..test.components()).map(|component| test.of(component).element.degree).collect();
         let mut integrals = Integral::upwinded(posed, &degrees, Upwinding::FirstOrder)?;
@@ -44,16 +52,22 @@ impl Summand {
         }
         integrals.retain(|integral| integral.terms.iter().any(|&term| term != ExprId::ZERO));
         let pins = part(&posed.pins.iter().map(|pin| pin.mismatch).collect::<Vec<_>>());
-        let all: Vec<ExprId> = integrals.iter().flat_map(|integral| &integral.terms).chain(&pins).copied().collect();
+        let totals = part(&form.totals.iter().map(|total| total.mismatch).collect::<Vec<_>>());
+        let mut all: Vec<ExprId> =
+            integrals.iter().flat_map(|own| &own.terms).chain(&pins).chain(&totals).copied().collect();
+        let integrands = graph.integrals(&graph.exprs(&all)).into_iter().map(|place| form.integrands[place].value);
+        all.extend(renumbered(&integrands.collect::<Vec<_>>()));
         if all.iter().all(|&term| term == ExprId::ZERO) {
             return Ok(None);
         }
         let order = 2 * test.highest_degree() + 2;
         let mut assembler = Assembler::new(posed.clone(), test.clone(), trial.clone(), &integrals, order)?;
         assembler.pin(|place, _| graph.expr(pins[place]))?;
+        assembler.include_integrals(&integrals, order, [&renumbered, &part])?;
         let uniform = match &integrals[..] {
-            [Integral { support: Support::Cells, terms, .. }] if pins.is_empty() => {
-                UniformTerms::new(&assembler, &graph.exprs(terms), order)?
+            [only @ Integral { support: Support::Cells, .. }] if pins.is_empty() && totals.is_empty() => {
+                let terms = only.first_order_terms(test.components(), form.dimension);
+                terms.map(|terms| UniformTerms::new(&assembler, &graph.exprs(&terms), order)).transpose()?.flatten()
             }
             _ => None,
         };
@@ -83,6 +97,11 @@ impl Summand {
             Some(matrix) if max_norm(&matrix.values).is_finite() => Ok(matrix),
             _ => Ok(self.at(time).system(trial)?.1),
         }
+    }
+
+    /// What the Jacobian has beside that.
+    pub fn low_rank(&self, time: f64, trial: &[f64]) -> Result<LowRank> {
+        self.at(time).low_rank(trial)
     }
 
     fn at(&self, time: f64) -> Assembler {

@@ -9,10 +9,11 @@ use crate::{Field, Result};
 
 impl<const D: usize> Field<D> {
     /// Writes a CSV file with a header, and a row for each point: its coordinates, and then every component there.
+    /// The two of a complex part are followed by its modulus.
     ///
     /// Numbers have all their digits. A name that a spreadsheet would take for a formula gets an apostrophe in front.
     pub fn write_csv(&self, path: impl AsRef<Path>, points: impl IntoIterator<Item = [f64; D]>) -> Result<()> {
-        write(&self.0, path.as_ref(), points.into_iter().flatten().collect())
+        write(&self.0.in_real_parts()?, path.as_ref(), points.into_iter().flatten().collect())
     }
 }
 

@@ -5,12 +5,15 @@ use crate::io::FileError;
 use crate::network::{AnyActivation, Model, Topology};
 use crate::{Activation, Network};
 
-const ACTIVATIONS: [(Activation, &str); 5] = [
+const ACTIVATIONS: [(Activation, &str); 8] = [
     (Activation::Tanh, "tanh"),
     (Activation::Sine, "sine"),
     (Activation::Elu, "elu"),
     (Activation::Relu, "relu"),
     (Activation::CubicRelu, "cubic_relu"),
+    (Activation::Sigmoid, "sigmoid"),
+    (Activation::Silu, "silu"),
+    (Activation::Gelu, "gelu"),
 ];
 
 /// Stands for a closure of the user's, of which only the name is stored.

@@ -4,6 +4,7 @@
 //! neither the mesh nor the way in which a release simplifies expressions, and tolerates another machine's rounding.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use residuum_algebra::max_norm;
 
@@ -48,10 +49,15 @@ fn clauses<'a>(posed: &'a Posed, sizes: &[f64]) -> BTreeMap<String, Clause<'a>> 
     let trials = [1.0, -1.0, 0.01].map(|factor| {
         sizes.iter().enumerate().map(wave).map(|trial| Expr::Constant(factor) * trial).collect::<Vec<_>>()
     });
+    let with_integrals = |expr: Expr<'a>| {
+        graph.substitute(&[expr], |leaf| {
+            if let Leaf::Integral(place) = leaf { Some(Expr::Constant(0.6 + 0.3 * *place as f64)) } else { None }
+        })[0]
+    };
     let mut add = |kind: &str, component: usize, place: String, patches, expr: Expr<'a>| {
         let clause = clauses.entry(format!("{kind} `{}`{place}", form.layout.label(component))).or_default();
         clause.patches = patches;
-        let mut exprs = vec![expr];
+        let mut exprs = vec![with_integrals(expr)];
         exprs.extend(form.eigenvalue.as_ref().map(|_| form.per_eigenvalue(&[expr])[0]));
         clause.exprs.extend(trials.iter().flat_map(|trial| graph.compose(&exprs, trial)));
     };
@@ -75,6 +81,20 @@ fn clauses<'a>(posed: &'a Posed, sizes: &[f64]) -> BTreeMap<String, Clause<'a>> 
     for (component, limit) in &form.obstacles {
         let kind = if limit.is_upper { "the upper limit of" } else { "the lower limit of" };
         add(kind, *component, String::new(), None, graph.expr(limit.value));
+    }
+    let integrands = form.integrands.iter().enumerate();
+    let integrands = integrands.map(|(place, integrand)| {
+        let over = integrand.over.as_ref().map_or_else(|| "the domain".into(), ToString::to_string);
+        (format!("integral {} over {over}", place + 1), integrand.value)
+    });
+    let totals = form.totals.iter().map(|total| (form.describe_total(total), total.mismatch));
+    for (name, term) in integrands.chain(totals) {
+        // The points inside have no normal.
+        let expr = graph.substitute(&[graph.expr(term)], |leaf| {
+            if let Leaf::Normal(axis) = leaf { Some(Expr::Constant(1.0 + *axis as f64)) } else { None }
+        });
+        let expr = [with_integrals(expr[0])];
+        clauses.entry(name).or_default().exprs.extend(trials.iter().flat_map(|trial| graph.compose(&expr, trial)));
     }
     for pair in &posed.periodic {
         let name = format!("the periodic sides {} and {}", pair.tags[0], pair.tags[1]);
@@ -181,7 +201,8 @@ fn probe(field: &AnyField, points: Vec<f64>) -> Result<Vec<f64>> {
 }
 
 /// Stores the signature of a problem, and some values of its solution.
-pub fn put(archive: &mut Archive, posed: &Posed, field: &AnyField) -> Result<()> {
+pub fn put(archive: &mut Archive, posed: &Arc<Posed>, field: &AnyField) -> Result<()> {
+    let posed = &*posed.as_written()?;
     let dimension = posed.dimension();
     let components = posed.components();
     let inner = inner_points(posed)?;
@@ -233,7 +254,8 @@ fn tables_agree(stored: &[f64], own: &[f64], columns: usize, tolerance: f64) -> 
 }
 
 /// Fails, with what differs, unless the signature is that of this problem.
-pub fn check(archive: &Archive, posed: &Posed) -> Read<()> {
+pub fn check(archive: &Archive, posed: &Arc<Posed>) -> Read<()> {
+    let posed = &*posed.as_written().map_err(FileError::other_problem)?;
     let differs = |what: &str| FileError::other_problem(format_args!("{what} differs"));
     let stored = archive.text("problem.outline")?;
     let own = outline(posed);

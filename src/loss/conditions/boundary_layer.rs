@@ -25,7 +25,8 @@ pub(super) fn summands(setting: &Setting, sampling: Sampling) -> Result<Summands
     let mut summands = Summands::new();
     for patches in sides {
         let samples = points_under(setting, &sampling.on(&setting.posed, patches))?;
-        summands.push(Box::new(Squares::at(setting, setting.scaled_residuals(), samples)));
+        let residuals = setting.scaled_residuals();
+        summands.push(Squares::at(setting, residuals.clone(), samples).with_integrals(setting, &residuals)?);
     }
     Ok(summands)
 }

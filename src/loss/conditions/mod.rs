@@ -1,6 +1,7 @@
 //! The one builder of the summands for conditions: on sides, at the start, at points and on periodic pairs.
 
 mod boundary_layer;
+mod corners;
 mod inequality;
 mod initial;
 pub(super) mod observations;
@@ -8,6 +9,7 @@ mod periodic;
 mod point;
 mod side_energies;
 mod sides;
+mod totals;
 
 pub(super) use side_energies::dirichlet_penalty;
 
@@ -48,10 +50,12 @@ impl Conditions {
         let fixed = Sampling::fixed(sampling.points);
         if let Self::Strong(_) = self {
             summands.extend(boundary_layer::summands(setting, fixed)?);
+            summands.extend(corners::summands(setting)?);
         }
         summands.extend(initial::summand(setting, fixed)?);
         summands.extend(point::summands(setting));
         summands.extend(periodic::summands(setting, fixed)?);
+        summands.extend(totals::summand(setting)?);
         Ok(summands)
     }
 }

@@ -45,7 +45,14 @@ impl MisfitWeights {
 /// space that the solution is interpolated into, if it is.
 pub(in crate::loss) fn summands(setting: &Setting, nodal: Option<&Nodal>) -> Result<Summands> {
     let posed = &setting.posed;
-    if let (Some(sought), []) = (posed.form.inferred.first(), &posed.observed[..]) {
+    // A constraint on an integral determines one number.
+    let mut undetermined = posed
+        .form
+        .inferred
+        .iter()
+        .enumerate()
+        .filter(|(place, sought)| sought.is_field || *place >= posed.form.totals.len());
+    if let (Some((_, sought)), []) = (undetermined.next(), &posed.observed[..]) {
         let name = posed.form.layout.label(sought.component);
         return Err(Error::unsupported(format!(
             "`{name}` cannot be inferred without observations; add them with `observe`"

@@ -3,14 +3,13 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-use residuum_algebra::{Sparse, add_scaled};
+use residuum_algebra::Sparse;
 
 use crate::Result;
-use crate::domain::Samples;
 use crate::loss::term::{Block, Mapped, Summands};
 use crate::loss::{Sampling, Setting};
 use crate::pde::graph::{Expr, ExprId};
-use crate::posed::{Periodic, Posed};
+use crate::posed::Periodic;
 
 /// For each pair, the mean square of the differences between the points of one side and their images.
 pub(super) fn summands(setting: &Setting, sampling: Sampling) -> Result<Summands> {
@@ -19,7 +18,7 @@ pub(super) fn summands(setting: &Setting, sampling: Sampling) -> Result<Summands
     for (_, pair) in posed.periodic.iter().enumerate().filter(|(place, _)| !setting.ansatz.met_pairs.contains(place)) {
         let outputs = continued(setting, pair);
         let side = setting.averaging(sampling.on(posed, &pair.patches[0]).samples(setting, setting.seed)?);
-        let images = Arc::new(images(posed, pair, &side)?);
+        let images = Arc::new(posed.images(pair, &side)?);
 
         let count = side.len() * outputs.len();
         let factors = (0..count).map(|place| side.weights[place / outputs.len()].sqrt()).collect();
@@ -32,7 +31,8 @@ pub(super) fn summands(setting: &Setting, sampling: Sampling) -> Result<Summands
     Ok(summands)
 }
 
-/// What has to continue across the pair, relative to its size: each unknown, and its flux or else its slope.
+/// What has to continue across the pair, relative to its size: each unknown, and what else is below the order of
+/// its equation. That is its flux and its moment if it has them, and else its derivatives.
 fn continued(setting: &Setting, pair: &Periodic) -> Vec<(String, ExprId)> {
     let form = &setting.posed.form;
     let graph = &form.graph;
@@ -42,26 +42,29 @@ fn continued(setting: &Setting, pair: &Periodic) -> Vec<(String, ExprId)> {
         let name = format!("`{}` on {}", form.layout.label(component), pair.tags[0]);
         let size = scales.unknowns[component];
         outputs.push((name.clone(), (graph.unknown(component, &[]) / Expr::Constant(size)).id()));
-        if form.has_flux(component) {
-            let size = size * scales.wavenumber * scales.diffusivities[component];
-            outputs.push((name, (form.normal_flux(component) / Expr::Constant(size)).id()));
-        } else if graph.order(&[form.strong_residuals()[component]]) == Some(2) {
-            let along = |(axis, &shift): (usize, &f64)| graph.unknown(component, &[axis]) * Expr::Constant(shift);
-            let slope: Expr<'_> = pair.shift.iter().enumerate().map(along).sum();
-            outputs.push((name, (slope / Expr::Constant(size * PI)).id()));
+        let order = graph.order(&[form.strong_residuals()[component]]).unwrap_or(0);
+        let balance = &form.balances[component];
+        let across = |expr| {
+            pair.shift
+                .iter()
+                .enumerate()
+                .map(|(axis, &shift)| graph.derivative(expr, &[axis]) * Expr::Constant(shift))
+                .sum()
+        };
+        let mut derivative = graph.unknown(component, &[]);
+        for rank in 1..order.max(2 * usize::from(form.has_flux(component))) {
+            derivative = across(derivative);
+            let of_terms = scales.equations[component] / scales.wavenumber.powi(order as i32 - rank as i32);
+            let (expr, size) = match rank {
+                1 if order < 3 && form.has_flux(component) => {
+                    (form.normal_flux(component), size * scales.wavenumber * scales.diffusivities[component])
+                }
+                _ if rank + 1 == order && form.has_flux(component) => (form.normal_flux(component), of_terms),
+                2 if !balance.moment.is_empty() => (balance.bending_moment(graph), of_terms),
+                _ => (derivative, size * PI.powi(rank as i32)),
+            };
+            outputs.push((name.clone(), (expr / Expr::Constant(size)).id()));
         }
     }
     outputs
-}
-
-/// The points on the other side. They keep their normals, so that the two fluxes are taken in the same direction.
-fn images(posed: &Posed, pair: &Periodic, side: &Samples) -> Result<Samples> {
-    let mut images = side.clone();
-    let mut positions = Vec::new();
-    for point in images.coordinates.chunks_mut(side.dimension) {
-        add_scaled(point, 1.0, &pair.shift);
-        positions.extend(&point[..posed.dimension()]);
-    }
-    images.cells = posed.geometry.locate(positions)?.cells;
-    Ok(images)
 }

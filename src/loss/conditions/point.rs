@@ -6,7 +6,7 @@ use crate::pde::graph::Expr;
 use crate::posed::Times;
 
 /// The times at which a condition at a point is imposed.
-const TIMES: usize = 64;
+pub(super) const TIMES: usize = 64;
 
 /// The square of what each leaves unmet, relative to the size of its terms and averaged over time.
 pub(super) fn summands(setting: &Setting) -> Summands {

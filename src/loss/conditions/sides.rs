@@ -19,7 +19,8 @@ pub(super) fn summands(setting: &Setting, sampling: Sampling, chosen: fn(&Impose
             (posed.describe(condition), setting.mismatch(condition) * Expr::Constant(weight.sqrt() / size))
         };
         let draw = sampling.on(posed, &group[0].0.patches);
-        summands.push(Box::new(Squares::mean(setting, group.iter().map(mismatch).collect(), draw)?));
+        let mismatches: Vec<_> = group.iter().map(mismatch).collect();
+        summands.push(Squares::mean(setting, mismatches.clone(), draw)?.with_integrals(setting, &mismatches)?);
     }
     Ok(summands)
 }

@@ -89,7 +89,7 @@ impl Formulation for DgEnergy {
     fn equations(&self, setting: &Setting) -> Result<Summands> {
         let posed = &setting.posed;
         let mesh = self.spaces.mesh();
-        posed.form.require_weak_form()?;
+        posed.form.require_plain_weak_form()?;
         require_outer_conditions(posed)?;
         if self.variant != DgVariant::Full {
             require_smooth_flux(posed)?;

@@ -42,11 +42,11 @@ impl Formulation for StrongResidual {
         require_outer_conditions(&setting.posed)?;
         let residuals = setting.scaled_residuals();
         let squares = if self.refined.is_empty() && self.listed.is_none() {
-            Squares::mean(setting, residuals, self.sampling.inside())?
+            Squares::mean(setting, residuals.clone(), self.sampling.inside())?
         } else {
-            Squares::at(setting, residuals, setting.averaging(self.points_inside(setting)?))
+            Squares::at(setting, residuals.clone(), setting.averaging(self.points_inside(setting)?))
         };
-        Ok(vec![Box::new(squares)])
+        Ok(vec![squares.with_integrals(setting, &residuals)?])
     }
 
     fn conditions(&self) -> Conditions {

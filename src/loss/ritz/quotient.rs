@@ -34,12 +34,14 @@ fn samples(posed: &Posed, field: &AnyField, support: &Support) -> Result<Samples
     let dimension = posed.dimension();
     match support {
         Support::Cells => geometry.sample(&rule(count(geometry.mesh().map_or(0, |m| m.cell_count()), dimension)), 0),
+        Support::Joints(_) => unreachable!("a plain weak form has no joints"),
         Support::Facets(patches) => geometry.sample_patches(patches, &rule(count(patches.len(), dimension - 1)), 0),
     }
 }
 
 /// The field at norm one, and its eigenvalue. Its largest value is positive, if the sign makes no difference.
 pub(crate) fn normalise(posed: &Arc<Posed>, field: &AnyField) -> Result<(AnyField, f64)> {
+    let posed = &posed.in_weak_form()?;
     let graph = posed.graph();
     let operator = Integral::of_problem(posed)?;
     let probe = |integral: &Integral| -> Result<(Samples, JetTable)> {

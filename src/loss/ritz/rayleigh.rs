@@ -50,6 +50,7 @@ fn quotient(setting: &Setting, sampling: Sampling) -> Result<Summands> {
     let draw = |support: &Support| match support {
         Support::Cells => sampling.inside(),
         Support::Facets(patches) => sampling.on(posed, patches),
+        Support::Joints(_) => unreachable!("a plain weak form has no joints"),
     };
     let mut pieces = Vec::new();
     for (operator, mass) in Integral::of_problem(posed)?.into_iter().zip(Integral::of_mass(posed)?) {

@@ -121,6 +121,12 @@ impl Term {
         let weight = Error::require_positive(&format!("the weight of {}", self.describe()), self.weight)?;
         let is_on_boundary = matches!(self.site, Site::Boundary | Site::Side(_));
         let exprs = Symbols::trace(setting, is_on_boundary, |symbols| (self.expressions)(symbols))?;
+        if !setting.posed.graph().integrals(&exprs).is_empty() {
+            return Err(Error::unsupported(format!(
+                "{} cannot hold the residual of an equation with an integral",
+                self.describe()
+            )));
+        }
         if setting.posed.graph().order(&exprs).is_none() {
             let name = format!("the number of expressions of {} that depend on the solution", self.describe());
             return Err(Error::invalid(name, 0, "at least one"));

@@ -8,6 +8,7 @@ mod custom;
 mod draw;
 mod interpolated;
 mod mapped;
+mod nonlocal;
 mod pool;
 mod squares;
 pub(super) mod sums;

@@ -99,11 +99,14 @@ impl<'g> Symbols<'g> {
         self.symbol(self.component(label).and_then(of_component))
     }
 
-    /// A closure of the position.
+    /// A closure, a table or another solution.
     pub fn function(&self, function: &Function) -> Symbol<'g> {
-        let found = function.dimension();
-        if found != self.dimension() {
-            let name = "a function in a loss term".into();
+        const NAME: &str = "a function in a loss term";
+        if let Err(error) = self.setting.posed.form.require_time_for(NAME, function) {
+            return self.symbol(Err(error.into()));
+        }
+        if let Some(found) = function.other_dimension(self.dimension()) {
+            let name = NAME.into();
             return self.symbol(Err(PdeError::WrongDimension { name, found, dimension: self.dimension() }.into()));
         }
         Symbol(self.graph().call(function, &[]))

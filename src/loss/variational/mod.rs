@@ -33,6 +33,7 @@ impl NetworkResidual {
             Support::Cells => {
                 mesh.cell_points(0..mesh.cell_count(), &Rule::simplex(mesh.dimension(), self.0.precision)?)
             }
+            Support::Joints(_) => unreachable!("a plain weak form has no joints"),
             Support::Facets(facets) => {
                 let sides = facets.iter().map(|&facet| mesh.facets()[facet as usize].inner);
                 mesh.side_points(sides, &Rule::simplex(mesh.dimension() - 1, self.0.precision)?)

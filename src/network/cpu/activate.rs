@@ -43,6 +43,10 @@ fn activate_built_in<V: Vector>(simd: V::Simd, activation: Activation, rows: Row
     let (third, further) = rest.split_at_mut(stride);
     let second = &mut second[..width];
     let third = &mut third[..width];
+    // Until the further derivatives are due, their row keeps the arguments.
+    if !further.is_empty() {
+        further[..width].copy_from_slice(arguments);
+    }
     for v in 0..width {
         let sigma = derivatives(activation, V::new(simd, arguments[v]));
         values[v] = sigma[0].raw();
@@ -55,7 +59,8 @@ fn activate_built_in<V: Vector>(simd: V::Simd, activation: Activation, rows: Row
     }
     for v in 0..width {
         let known = [V::new(simd, arguments[v]), V::new(simd, second[v]), V::new(simd, third[v])];
-        for (row, derivative) in further.chunks_exact_mut(stride).zip(further_derivatives(activation, known)) {
+        let derivatives = further_derivatives(activation, V::new(simd, further[v]), known);
+        for (row, derivative) in further.chunks_exact_mut(stride).zip(derivatives) {
             row[v] = derivative.raw();
         }
     }

@@ -1,6 +1,6 @@
 //! Vectorised activations and their derivatives, accurate to a few units in the last place.
 
-use std::f64::consts::{FRAC_2_PI, FRAC_PI_2, LN_2, LOG2_E};
+use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, FRAC_2_SQRT_PI, FRAC_PI_2, LN_2, LOG2_E};
 
 use super::simd::{Float, Vector};
 use crate::network::Activation;
@@ -32,12 +32,37 @@ pub(super) fn derivatives<V: Vector>(activation: Activation, x: V) -> [V; 4] {
             let six = x.constant(6.0);
             [ramp * ramp * ramp, x.constant(3.0) * ramp * ramp, six * ramp, x.if_positive(six, zero)]
         }
+        Activation::Sigmoid | Activation::Silu => {
+            let [value, slope, second, third, ..] = sigmoid(x);
+            if activation == Activation::Sigmoid {
+                return [value, slope, second, third];
+            }
+            [
+                x * value,
+                x.mul_add(slope, value),
+                x.mul_add(second, slope + slope),
+                x.mul_add(third, x.constant(3.0) * second),
+            ]
+        }
+        Activation::Gelu => {
+            let mut lanes = [x.raw()];
+            normal_distribution::<V::Float>(bytemuck::cast_slice_mut(&mut lanes));
+            let below = x.mul_add(zero, V::new(x.simd(), lanes[0]));
+            let (x_near, density) = normal_density(x);
+            let square = x_near * x_near;
+            [
+                x * below,
+                x_near.mul_add(density, below),
+                polynomial(square, &[2.0, -1.0]) * density,
+                x_near * polynomial(square, &[-4.0, 1.0]) * density,
+            ]
+        }
     }
 }
 
-/// The fourth and fifth derivative of the activation, from the three before them.
+/// The fourth and fifth derivative of the activation, from its argument and the three before them.
 #[inline(always)]
-pub(super) fn further_derivatives<V: Vector>(activation: Activation, [slope, second, third]: [V; 3]) -> [V; 2] {
+pub(super) fn further_derivatives<V: Vector>(activation: Activation, x: V, [slope, second, third]: [V; 3]) -> [V; 2] {
     let zero = slope.constant(0.0);
     match activation {
         // These follow from `σ‴ = 4σ′ - 6σ′²`.
@@ -47,7 +72,46 @@ pub(super) fn further_derivatives<V: Vector>(activation: Activation, [slope, sec
         }
         Activation::Sine => [zero - second, zero - third],
         Activation::Elu => [third, third],
+        Activation::Sigmoid | Activation::Silu => {
+            let [.., third, fourth, fifth] = sigmoid(x);
+            if activation == Activation::Sigmoid {
+                return [fourth, fifth];
+            }
+            [x.mul_add(fourth, x.constant(4.0) * third), x.mul_add(fifth, x.constant(5.0) * fourth)]
+        }
+        Activation::Gelu => {
+            let (x, density) = normal_density(x);
+            [polynomial(x * x, &[-4.0, 7.0, -1.0]) * density, x * polynomial(x * x, &[18.0, -11.0, 1.0]) * density]
+        }
         Activation::Relu | Activation::CubicRelu => [zero, zero],
+    }
+}
+
+/// The logistic function and its first five derivatives, from `σ′ = σ(1 - σ)`.
+#[inline(always)]
+fn sigmoid<V: Vector>(x: V) -> [V; 6] {
+    let one = x.constant(1.0);
+    let (tail, _) = exp_and_exp_m1(x.constant(0.0) - x.abs());
+    let larger = x.mul_add(x.constant(0.0), one / (one + tail));
+    let value = x.if_positive(larger, tail * larger);
+    let slope = tail * larger * larger;
+    let second = slope * (one - value - value);
+    let third = slope * slope.mul_add(x.constant(-6.0), one);
+    let factor = slope.mul_add(x.constant(-12.0), one);
+    [value, slope, second, third, second * factor, third.mul_add(factor, x.constant(-12.0) * second * second)]
+}
+
+/// The argument, held to where its powers are finite, and the density there.
+#[inline(always)]
+fn normal_density<V: Vector>(x: V) -> (V, V) {
+    let x = x.min(x.constant(40.0)).max(x.constant(-40.0));
+    (x, exp_and_exp_m1(x.constant(-0.5) * x * x).0 * x.constant(FRAC_2_SQRT_PI * FRAC_1_SQRT_2 / 2.0))
+}
+
+#[inline(never)]
+fn normal_distribution<T: Float>(lanes: &mut [T]) {
+    for lane in lanes {
+        *lane = T::from_f64(libm::erfc(-lane.to_f64() * FRAC_1_SQRT_2) / 2.0);
     }
 }
 

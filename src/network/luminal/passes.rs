@@ -83,6 +83,21 @@ fn derivatives(activation: Activation, x: Value<'_>) -> [Value<'_>; 4] {
             [ramp + (exp - one), exp, exp - step, exp - step]
         }
         Activation::Relu => [ramp, step, zero, zero],
+        Activation::Sigmoid | Activation::Silu => {
+            let value = Constant(0.5) * (one + (Constant(0.5) * x).quick_tanh());
+            let slope = value * (one - value);
+            let second = slope * (one - value - value);
+            let third = slope * (one - Constant(6.0) * slope);
+            if activation == Activation::Sigmoid {
+                return [value, slope, second, third];
+            }
+            [x * value, x * slope + value, x * second + slope + slope, x * third + Constant(3.0) * second]
+        }
+        Activation::Gelu => {
+            let below = Constant(0.5) * (one + crate::pde::tensor::erf(x * Constant(std::f64::consts::FRAC_1_SQRT_2)));
+            let density = (Constant(-0.5) * x * x).exp() * Constant(std::f64::consts::TAU.powf(-0.5));
+            [x * below, x * density + below, (Constant(2.0) - x * x) * density, x * (x * x - Constant(4.0)) * density]
+        }
         Activation::CubicRelu => {
             [ramp * ramp * ramp, ramp * ramp * Constant(3.0), ramp * Constant(6.0), step * Constant(6.0)]
         }

@@ -195,6 +195,24 @@ impl Primitives for Value<'_> {
             Elementary::Sinh => {
                 self.near_zero(&[1.0, 1.0 / 6.0, 1.0 / 120.0], (self.exp() - (-self).exp()) * Constant(0.5))
             }
+            Elementary::Sech => Self::ONE / self.cosh(),
+            Elementary::Asinh => {
+                let size = self.magnitude();
+                let far = self.sign() * (size + (size * size + Self::ONE).sqrt()).ln();
+                self.near_zero(&[1.0, -1.0 / 6.0, 3.0 / 40.0, -15.0 / 336.0], far)
+            }
+            Elementary::Acosh => (self + ((self - Self::ONE) * (self + Self::ONE)).sqrt()).ln(),
+            Elementary::Atanh => {
+                let far = Constant(0.5) * ((Self::ONE + self) / (Self::ONE - self)).ln();
+                self.near_zero(&[1.0, 1.0 / 3.0, 1.0 / 5.0, 1.0 / 7.0], far)
+            }
+            // Abramowitz and Stegun, 7.1.26, which is within 1.5e-7.
+            Elementary::Erf => {
+                let t = Self::ONE / (Self::ONE + Constant(0.3275911) * self.magnitude());
+                let series = [1.061405429, -1.453152027, 1.421413741, -0.284496736, 0.254829592];
+                let sum = series.into_iter().fold(Self::ZERO, |sum, coefficient| (sum + Constant(coefficient)) * t);
+                self.sign() * (Self::ONE - sum * (-(self * self)).exp())
+            }
             Elementary::Cosh => (self.exp() + (-self).exp()) * Constant(0.5),
             Elementary::Tanh => self.near_zero(&[1.0, -1.0 / 3.0, 2.0 / 15.0, -17.0 / 315.0], self.quick_tanh()),
         }

@@ -42,6 +42,7 @@ impl Graph {
         self.fold(exprs, constant, |node, op, arguments| {
             let parts = match (op, arguments) {
                 (Op::Leaf(Leaf::Unknown(..)), _) => Separated { linear: node, ..zero },
+                (Op::Leaf(Leaf::Integral(_)), _) => Separated { rest: node, ..zero },
                 _ if arguments.iter().all(Separated::is_data) => {
                     let data: Vec<Expr<'g>> = arguments.iter().map(|argument| argument.data).collect();
                     Separated { data: self.rebuild(op, &data), ..zero }
@@ -87,7 +88,8 @@ impl Graph {
         let mut parts: Vec<Expr<'g>> = Vec::new();
         self.fold(exprs, constant, |expr, op, arguments| {
             let moves = *op == Op::Leaf(Leaf::Coordinate(time_axis)) || arguments.iter().any(|argument| argument.moves);
-            let has_unknown = matches!(op, Op::Leaf(Leaf::Unknown(..))) || arguments.iter().any(|a| a.has_unknown);
+            let has_unknown = matches!(op, Op::Leaf(Leaf::Unknown(..) | Leaf::Integral(_)))
+                || arguments.iter().any(|a| a.has_unknown);
             let traced = Traced { expr, moves, has_unknown };
             let part = match (op, arguments) {
                 (Op::Pure(Pure::Select), [test, ..]) if is_moving_data(test) => test.expr.select(Expr::ONE, Expr::ZERO),

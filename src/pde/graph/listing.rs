@@ -61,7 +61,6 @@ impl Graph {
     /// The expressions of a listing, unless it is malformed or refers to an input that does not exist.
     pub fn parse(&self, listing: &str, inputs: Inputs) -> Option<Vec<ExprId>> {
         let mut values: Vec<Expr<'_>> = Vec::new();
-        let dimension = self.widths.len();
         let closures = self.arena().functions.len();
         for line in listing.lines() {
             let (name, rest) = line.split_once(' ')?;
@@ -77,9 +76,10 @@ impl Graph {
                 ("inside", &[region]) if region < inputs.regions => self.leaf(Leaf::Inside(region)),
                 ("output", &[output]) if output < inputs.outputs => self.unknown(output, &[]),
                 ("closure", &[function, ref rest @ ..]) if function < closures => {
-                    let (position, axes) = rest.split_at_checked(dimension)?;
+                    let count = self.arena().functions[function].arguments().len();
+                    let (position, axes) = rest.split_at_checked(count)?;
                     // Each derivative of a closure takes four times as many calls.
-                    (axes.len() <= 4 && axes.iter().all(|&axis| axis < dimension)).then_some(())?;
+                    (axes.len() <= 4 && axes.iter().all(|&axis| axis < count)).then_some(())?;
                     self.node(Op::Call(function, axes.to_vec()), &earlier(position)?)
                 }
                 (_, lines) => {

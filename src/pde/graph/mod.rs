@@ -8,6 +8,7 @@
 mod evaluate;
 mod evolving;
 mod expr;
+mod factors;
 mod interval;
 mod listing;
 mod program;
@@ -20,6 +21,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub(crate) use evolving::Separated;
 pub(crate) use expr::Expr;
+pub(crate) use factors::Powers;
 pub(crate) use interval::{Affine, Enclosure, Interval, IntervalProgram};
 pub(crate) use listing::Inputs;
 pub(crate) use program::{LANES, Outputs, Program};
@@ -45,6 +47,8 @@ pub(crate) enum Leaf {
     Metric(usize, usize),
     /// A component of the unknowns, differentiated along the listed axes, which ascend.
     Unknown(usize, Vec<usize>),
+    /// One of the form's integrals. It has one value in all of space.
+    Integral(usize),
     /// An output of the first of two [`Graph::stages`].
     Stored(usize),
 }
@@ -69,7 +73,7 @@ impl ExprId {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 enum Op {
     Leaf(Leaf),
-    /// A user's closure by its index, differentiated along these axes. The arguments are the position.
+    /// A user's [`Function`] by its index, differentiated by these of its arguments.
     Call(usize, Vec<usize>),
     /// A derivative of a known field by its index. The arguments are the position, the time and the parameters.
     Sample(usize, Derivative),
@@ -125,20 +129,21 @@ struct Arena {
 /// The store behind a set of expressions.
 pub(crate) struct Graph {
     arena: Mutex<Arena>,
-    /// The widths of the domain, which set the steps of finite differences.
+    /// The widths of the domain and the length of the time, which set the steps of finite differences.
     widths: Vec<f64>,
+    pub duration: f64,
 }
 
 /// The ids of the original stand for the same expressions in the copy.
 impl Clone for Graph {
     fn clone(&self) -> Self {
-        Self { arena: Mutex::new(self.arena().clone()), widths: self.widths.clone() }
+        Self { arena: Mutex::new(self.arena().clone()), widths: self.widths.clone(), duration: self.duration }
     }
 }
 
 impl Graph {
     pub fn new(widths: Vec<f64>) -> Self {
-        Self { arena: Mutex::default(), widths }
+        Self { arena: Mutex::default(), widths, duration: 1.0 }
     }
 
     fn arena(&self) -> MutexGuard<'_, Arena> {
@@ -179,7 +184,7 @@ impl Graph {
         self.leaf(Leaf::Unknown(component, ascending(axes, &[])))
     }
 
-    /// A derivative of a user's closure at the current position.
+    /// A derivative of a user's function at the current position and time.
     pub fn call(&self, function: &Function, axes: &[usize]) -> Expr<'_> {
         let index = {
             let functions = &mut self.arena().functions;
@@ -188,8 +193,11 @@ impl Graph {
                 functions.len() - 1
             })
         };
-        let position: Vec<_> = (0..function.dimension()).map(|axis| self.coordinate(axis)).collect();
-        self.node(Op::Call(index, ascending(axes, &[])), &position)
+        let dimension = self.widths.len();
+        let Some(places) = function.places(axes, dimension) else { return Expr::ZERO };
+        let point: Vec<_> =
+            function.arguments().iter().map(|argument| self.coordinate(argument.coordinate(dimension))).collect();
+        self.node(Op::Call(index, ascending(&places, &[])), &point)
     }
 
     /// The nodes that the expressions depend on, each after its arguments, with their indices.
@@ -212,10 +220,30 @@ impl Graph {
         self.reachable(exprs).len()
     }
 
-    /// Whether the expressions hold an `if`, an `abs`, a `min` or a `max`, or depend on a region.
+    /// Whether the expressions hold an `if`, an `abs`, a `min` or a `max`, or depend on a region or on kinked data.
     pub fn branches(&self, exprs: &[Expr<'_>]) -> bool {
         let is_branch = |op: &Op| matches!(op, Op::Pure(Pure::Select) | Op::Leaf(Leaf::Inside(_)));
-        self.reachable(exprs).iter().any(|(_, node)| is_branch(&node.op))
+        self.reachable(exprs).iter().any(|(_, node)| is_branch(&node.op)) || self.has_kinked_data(exprs)
+    }
+
+    /// Whether the expressions use a table or a field whose gradient jumps.
+    pub fn has_kinked_data(&self, exprs: &[Expr<'_>]) -> bool {
+        self.functions(exprs).iter().filter_map(Function::data).any(|data| data.has_kinks())
+    }
+
+    /// The user's functions in the expressions, once for each derivative.
+    pub fn functions(&self, exprs: &[Expr<'_>]) -> Vec<Function> {
+        let function = |(_, node): (usize, Node)| match node.op {
+            Op::Call(index, _) => Some(self.arena().functions[index].clone()),
+            _ => None,
+        };
+        self.reachable(exprs).into_iter().filter_map(function).collect()
+    }
+
+    /// The places of the integrals that the expressions depend on, in ascending order.
+    pub fn integrals(&self, exprs: &[Expr<'_>]) -> Vec<usize> {
+        let place = |leaf| if let Leaf::Integral(place) = leaf { Some(place) } else { None };
+        self.leaves(exprs).into_iter().filter_map(place).collect()
     }
 
     /// Whether the expressions call a user's closure.

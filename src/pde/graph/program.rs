@@ -6,7 +6,7 @@ use std::sync::Arc;
 use residuum_algebra::vectorised;
 
 use super::{Derivative, Expr, ExprId, Graph, Leaf, Op, Pure, Sampler};
-use crate::pde::Function;
+use crate::pde::{Argument, Function};
 
 /// The batch size at which dispatch is negligible and the registers still fit in cache.
 pub(crate) const LANES: usize = 64;
@@ -15,7 +15,12 @@ pub(crate) const LANES: usize = 64;
 enum Action {
     Fill(f64),
     Load(Leaf),
-    Call(Function, Vec<usize>),
+    Call {
+        function: Function,
+        axes: Vec<usize>,
+        /// The range of each argument.
+        widths: Vec<f64>,
+    },
     /// One column of one of the program's lookups.
     Sample {
         lookup: usize,
@@ -45,7 +50,6 @@ pub(crate) struct Program {
     instructions: Vec<Instruction>,
     outputs: Vec<usize>,
     registers: usize,
-    widths: Vec<f64>,
 }
 
 /// The results of a run.
@@ -88,7 +92,15 @@ impl Graph {
             let sources = node.arguments.iter().map(|&term| builder.register(term)).collect();
             let action = match node.op {
                 Op::Leaf(leaf) => Action::Load(leaf),
-                Op::Call(function, axes) => Action::Call(self.arena().functions[function].clone(), axes),
+                Op::Call(index, axes) => {
+                    let function = self.arena().functions[index].clone();
+                    let width = |argument: &Argument| match argument {
+                        Argument::Axis(axis) => self.widths[*axis],
+                        Argument::Time => self.duration,
+                    };
+                    let widths = function.arguments().iter().map(width).collect();
+                    Action::Call { function, axes, widths }
+                }
                 Op::Sample(field, derivative) => {
                     builder.sample(&self.arena().fields[field], &node.arguments, derivative)
                 }
@@ -100,13 +112,7 @@ impl Graph {
             }
         }
         let outputs = outputs.iter().map(|output| builder.register(output.id())).collect();
-        Program {
-            lookups: builder.lookups,
-            instructions: builder.instructions,
-            outputs,
-            registers: builder.count,
-            widths: self.widths.clone(),
-        }
+        Program { lookups: builder.lookups, instructions: builder.instructions, outputs, registers: builder.count }
     }
 }
 
@@ -171,6 +177,10 @@ impl Program {
                 Some(place) => &after[place * length..][..length],
                 None => &before[sources[k] * length..][..length],
             };
+            let points = || -> Vec<f64> {
+                let entries = (0..length).flat_map(|point| (0..sources.len()).map(move |axis| (point, axis)));
+                entries.map(|(point, axis)| source(axis)[point]).collect()
+            };
             match action {
                 Action::Fill(value) => out.fill(*value),
                 Action::Load(leaf) => load(leaf, out),
@@ -188,23 +198,13 @@ impl Program {
                 &Action::Sample { lookup, column } => {
                     let Lookup { field, wanted, .. } = &self.lookups[lookup];
                     if column == 0 {
-                        let points = (0..length).flat_map(|point| (0..sources.len()).map(move |axis| (point, axis)));
-                        let points: Vec<f64> = points.map(|(point, axis)| source(axis)[point]).collect();
-                        sampled[lookup] = field.sample(&points, wanted);
+                        sampled[lookup] = field.sample(&points(), wanted);
                     }
                     for (out, row) in out.iter_mut().zip(sampled[lookup].chunks(wanted.len())) {
                         *out = row[column];
                     }
                 }
-                Action::Call(function, axes) => {
-                    let mut x = vec![0.0; sources.len()];
-                    for (point, out) in out.iter_mut().enumerate() {
-                        for (axis, x) in x.iter_mut().enumerate() {
-                            *x = source(axis)[point];
-                        }
-                        *out = function.derivative(&mut x, axes, &self.widths);
-                    }
-                }
+                Action::Call { function, axes, widths } => function.derivatives(&mut points(), axes, widths, out),
             }
         }
         Outputs { values: scratch, registers: &self.outputs, length }

@@ -81,8 +81,12 @@ impl Graph {
 
     /// The derivatives with respect to one component of the unknowns, or one of its derivatives, with all else fixed.
     pub fn variation<'g>(&'g self, exprs: &[Expr<'g>], component: usize, axes: &[usize]) -> Vec<Expr<'g>> {
-        let varied = Leaf::Unknown(component, ascending(axes, &[]));
-        self.directional(exprs, |leaf| if *leaf == varied { Expr::ONE } else { Expr::ZERO })
+        self.by_leaf(exprs, &Leaf::Unknown(component, ascending(axes, &[])))
+    }
+
+    /// The derivatives with respect to any one input.
+    pub fn by_leaf<'g>(&'g self, exprs: &[Expr<'g>], varied: &Leaf) -> Vec<Expr<'g>> {
+        self.directional(exprs, |leaf| if leaf == varied { Expr::ONE } else { Expr::ZERO })
     }
 
     /// The total derivative along the listed axes.
@@ -106,7 +110,7 @@ impl Graph {
                 use super::Pure::{Add, Div, Mul, Neg, Select, Sub};
                 let highest = degrees.iter().copied().max().unwrap_or(0);
                 match op {
-                    Op::Leaf(leaf) => u8::from(leaf.is_unknown()),
+                    Op::Leaf(leaf) => u8::from(leaf.is_unknown() || matches!(leaf, Leaf::Integral(_))),
                     Op::Pure(Add | Sub | Neg) => highest,
                     Op::Pure(Mul) => Ord::min(degrees[0] + degrees[1], 2),
                     Op::Pure(Div) if degrees[1] == 0 => highest,

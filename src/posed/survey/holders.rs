@@ -6,7 +6,7 @@ use super::site::Sites;
 use crate::Result;
 use crate::pde::Law;
 use crate::pde::graph::{Expr, Leaf};
-use crate::posed::{Posed, conditions, regions};
+use crate::posed::{Posed, regions};
 use crate::scalar::Real;
 
 /// How elements come to know of a datum.
@@ -33,7 +33,7 @@ impl Posed {
     pub fn has_closure(&self) -> bool {
         let form = self.form.as_stated();
         let mut exprs = form.weak_terms();
-        exprs.extend(form.conditions.iter().map(|condition| form.mismatch(condition.component, condition.law)));
+        exprs.extend(form.mismatches().chain(form.integrand_values()));
         exprs.extend(form.initial.iter().map(|initial| form.graph.expr(initial.value)));
         form.graph.is_opaque(&exprs)
     }
@@ -41,9 +41,7 @@ impl Posed {
     /// The problem without any known field that has been put into it.
     pub(super) fn as_stated(&self) -> Result<Cow<'_, Self>> {
         let Some(form) = self.form.origin.clone() else { return Ok(Cow::Borrowed(self)) };
-        let mut boundary = self.geometry.boundary_patches();
-        boundary.retain(|&patch| !self.periodic.iter().any(|pair| pair.has(patch)));
-        let (conditions, pins) = conditions::resolve(&form, &self.geometry, &boundary)?;
+        let (conditions, pins) = Self::conditions_of(&form, &self.geometry, &self.periodic)?;
         let regions = regions(&form, &self.geometry)?;
         Ok(Cow::Owned(Self { form, conditions, pins, regions, ..self.clone() }))
     }
@@ -57,7 +55,7 @@ impl Posed {
             let parts = [
                 (Role::Load, vec![graph.expr(balance.source)]),
                 (Role::Resistance, self.resistances(component, &flux)),
-                (Role::Flux, flux),
+                (Role::Flux, [flux, graph.exprs(&balance.moment)].concat()),
                 (Role::Values, limits.map(|(_, limit)| graph.expr(limit.value)).collect()),
             ];
             let holder =

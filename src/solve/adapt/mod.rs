@@ -90,7 +90,7 @@ fn adapt<M: Resumable, const D: usize>(
     callback: &mut dyn FnMut(&Adapted<D>) -> ControlFlow<()>,
 ) -> Result<Adapted<D>> {
     options.check().and(method.check_resumable())?;
-    posed.admit("The adaptive loop", Approach::Adaptivity)?;
+    let posed = &posed.admit("The adaptive loop", Approach::Adaptivity)?;
     let degrees = method.degrees(posed)?;
     let limit = options.unknowns.unwrap_or(M::UNKNOWNS);
     let unknowns = Spaces::new(posed.mesh()?, &degrees)?.len();

@@ -1,17 +1,28 @@
 //! The polynomial degrees of the unknowns.
 
-use crate::posed::Posed;
+use crate::posed::{Kind, Posed};
 use crate::{Error, Result};
 
 #[derive(Clone, Debug)]
 pub(super) struct Degrees {
     pub base: usize,
     pub named: Vec<(String, usize)>,
+    /// Whether the base was left to the library.
+    pub is_default: bool,
 }
 
 impl Degrees {
     pub fn new(base: usize) -> Self {
-        Self { base, named: Vec::new() }
+        Self { base, named: Vec::new(), is_default: false }
+    }
+
+    /// The error of a fourth-order equation falls with only the square of the cell size in elements of degree 2.
+    pub fn base_for(&self, posed: &Posed) -> usize {
+        match posed.dimension() {
+            _ if !self.is_default || !posed.is(Kind::HigherOrder) => self.base,
+            3 => 3,
+            _ => 4,
+        }
     }
 
     /// The degree of each component. A multiplier, like a pressure, is one below the rest: the Taylor-Hood pair.
@@ -27,10 +38,10 @@ impl Degrees {
             ));
         }
         let degree = |component: usize| {
-            let name = &layout.0[layout.owner(component)].name;
+            let name = &layout.unknown_of(component).name;
             let named = self.named.iter().rfind(|(known, _)| known == name).map(|(_, degree)| *degree);
             let lowered = usize::from(named.is_none() && posed.form.is_multiplier(component));
-            let degree = named.unwrap_or(self.base);
+            let degree = named.unwrap_or(self.base_for(posed));
             let lowest = 1 + lowered;
             if !(lowest..=highest).contains(&degree) {
                 let reason =

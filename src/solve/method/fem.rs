@@ -40,9 +40,11 @@ pub struct Fem {
 }
 
 impl Default for Fem {
-    /// Degree 2.
+    /// Degree 2; or, for derivatives beyond the second, 4 and in three dimensions 3.
     fn default() -> Self {
-        Self::degree(2)
+        let mut elements = Self::degree(2);
+        elements.degrees.is_default = true;
+        elements
     }
 }
 
@@ -203,7 +205,7 @@ impl Fem {
     pub(crate) fn check(&self, posed: &Posed) -> Result<Vec<usize>> {
         Error::require_positive("the tolerance of a step", self.iteration.tolerance)?;
         if self.iteration.is_picard {
-            posed.admit("Picard's iteration", Approach::Picard)?;
+            posed.require_treated("Picard's iteration", Approach::Picard)?;
         }
         if posed.is(Kind::Time) && (self.guess.is_some() || self.coarse.is_some()) {
             return Err(Error::unsupported(
@@ -297,6 +299,11 @@ impl Solver for Fem {
     }
 
     fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
+        let degree = self.degrees.base_for(posed);
+        if degree != self.degrees.base {
+            monitor.journal.method =
+                monitor.journal.method.replace(&format!("degree {}", self.degrees.base), &format!("degree {degree}"));
+        }
         let solve: &Solve<'_> = &|method, posed, monitor| Ok(vec![method.solve_once(posed, monitor)?]);
         Ok(self.refining(posed, monitor, solve)?.remove(0))
     }

@@ -68,15 +68,15 @@ impl<N: Solver> Solver for Hybrid<N> {
     }
 
     fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
-        posed.admit(&self.network.name(), self.network.approach())?;
+        let for_network = posed.admit(&self.network.name(), self.network.approach())?;
         self.elements.check(posed)?;
-        let mut start = self.network.run(posed, monitor)?;
+        let mut start = self.network.run(&for_network, monitor)?;
         if start.stop == Stop::Interrupted {
             return Ok(start);
         }
         // The best weights of a training that failed are still a guess, and the second phase checks its own result.
         monitor.journal.notes.extend(start.failure.take().map(|failure| failure.reason));
-        let mut first_phase = monitor.journal.report(posed, start);
+        let mut first_phase = monitor.journal.report(&for_network, start);
         first_phase.method = self.network.name();
         monitor.journal.notes.clear();
 
@@ -106,11 +106,11 @@ impl Solver for Brief {
         }
         // The solution of a plain equation may be a saddle of its energy, so there the residual is minimised.
         if posed.is(Kind::Eigenvalue) || (posed.is(Kind::Inequality) && posed.form.energy.is_some()) {
-            posed.admit("A hybrid", Approach::DeepRitz)?;
+            posed.require_treated("A hybrid", Approach::DeepRitz)?;
             return brief!(DeepRitz::default()).points(points).run(posed, monitor);
         }
-        match brief!(Pinn::default()).points(points).run(posed, monitor) {
-            Err(Error::Unsupported { .. }) if !posed.is(Kind::Inequality) => {
+        match brief!(Pinn::default()).points(points).run(&posed.as_written()?, monitor) {
+            Err(Error::Unsupported { .. }) if posed.require_treated("", Approach::Ivpinn).is_ok() => {
                 brief!(Ivpinn::default()).run(posed, monitor)
             }
             other => other,

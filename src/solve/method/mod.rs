@@ -57,7 +57,7 @@ pub(crate) trait Solver {
 pub trait Trainable: NetworkMethod {}
 
 pub(super) fn solve<'a>(method: &dyn Solver, posed: &Arc<Posed>, callback: &'a mut Callback<'a>) -> Result<Report> {
-    posed.admit(&method.name(), method.approach())?;
+    let posed = &posed.admit(&method.name(), method.approach())?;
     let mut monitor = Monitor::new(method.name(), callback);
     let outcome = method.run(posed, &mut monitor)?;
     monitor.journal.conclude(posed, outcome)

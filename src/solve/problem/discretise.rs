@@ -20,8 +20,8 @@ impl<P: WeakForm, const D: usize> Problem<P, Mesh<D>> {
     /// For an inequality, a family or an inverse problem, and for one that is of the second order in time or not linear
     /// in its time derivatives.
     pub fn discretise(&self, elements: Fem) -> Result<Discretisation<D>> {
-        self.posed.admit("`discretise`", Approach::Discretisation)?;
-        FreeEquations::new(&self.posed, &elements.check(&self.posed)?).map(Discretisation)
+        let posed = self.posed.admit("`discretise`", Approach::Discretisation)?;
+        FreeEquations::new(&posed, &elements.check(&posed)?).map(Discretisation)
     }
 }
 

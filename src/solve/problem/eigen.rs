@@ -10,7 +10,7 @@ use crate::solve::method::{Monitor, Snapshot, Solver};
 use crate::{Domain, Error, Fem, Field, Mesh, Result, Solution, WeakForm};
 
 fn require_eigenproblem(posed: &Posed, who: &str) -> Result<()> {
-    posed.admit(who, Approach::Eigenpairs)?;
+    posed.require_treated(who, Approach::Eigenpairs)?;
     if !posed.is(Kind::Eigenvalue) {
         return Err(Error::unsupported(format!("{who} needs a statement with an `eigenvalue`")));
     }
@@ -46,7 +46,8 @@ impl<P: WeakForm, const D: usize> Problem<P, Mesh<D>> {
             return Err(Error::unsupported("`eigenpairs` needs a linear problem; `solve` finds a ground state"));
         }
         let callback = &mut |_: Snapshot<'_>| Continue(());
-        let reports = elements.eigenpairs(&self.posed, count, &mut Monitor::new(elements.name(), callback))?;
+        let reports =
+            elements.eigenpairs(&self.posed.in_weak_form()?, count, &mut Monitor::new(elements.name(), callback))?;
         Ok(reports.into_iter().map(Solution::new).collect())
     }
 }

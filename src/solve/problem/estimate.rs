@@ -63,7 +63,7 @@ impl<P, G> Problem<P, G> {
     where
         G: Domain<D>,
     {
-        estimator.measure(Candidate::new(&self.posed, &field.0)?)
+        estimator.measure(Candidate::new(&self.posed.in_weak_form()?, &field.0)?)
     }
 }
 
@@ -71,7 +71,7 @@ impl<'a> Candidate<'a> {
     pub(crate) fn new(posed: &'a Arc<Posed>, field: &'a AnyField) -> Result<Self> {
         let parameter = posed.form.variables.parameters.first().map(|parameter| parameter.name.as_str());
         if parameter.is_none() {
-            posed.admit("an error estimator", Approach::Estimator)?;
+            posed.require_treated("an error estimator", Approach::Estimator)?;
         }
         if let Some(name) = parameter.or(field.variables.names().next()) {
             return Err(Error::unsupported(format!(
@@ -91,7 +91,7 @@ pub(crate) fn require_fit(posed: &Posed, field: &AnyField) -> Result<()> {
     let is_misplaced = |(place, part): (usize, &crate::pde::Unknown)| {
         wanted.0.iter().position(|unknown| unknown.name == part.name).is_some_and(|own| own != place)
     };
-    let shapes = |layout: &Layout| layout.0.iter().map(|part| part.vector_length()).collect::<Vec<_>>();
+    let shapes = |layout: &Layout| layout.0.iter().map(|part| part.nature).collect::<Vec<_>>();
     if shapes(given) != shapes(wanted) || given.0.iter().enumerate().any(is_misplaced) {
         return Err(Error::invalid("the field", describe(given), describe(wanted)));
     }
@@ -99,7 +99,6 @@ pub(crate) fn require_fit(posed: &Posed, field: &AnyField) -> Result<()> {
 }
 
 fn describe(layout: &Layout) -> String {
-    let parts =
-        layout.0.iter().map(|part| format!("a {} `{}`", if part.is_vector { "vector" } else { "scalar" }, part.name));
+    let parts = layout.0.iter().map(|part| format!("a {} `{}`", part.nature.noun(), part.name));
     parts.collect::<Vec<_>>().join(" and ")
 }

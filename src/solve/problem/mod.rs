@@ -79,8 +79,8 @@ impl<P, G> Problem<P, G> {
     where
         G: Domain<D>,
     {
-        self.posed.admit(&method.name(), method.approach())?;
-        Trainer::new(&method, method.name(), &self.posed)
+        let posed = self.posed.admit(&method.name(), method.approach())?;
+        Trainer::new(&method, method.name(), &posed)
     }
 
     /// The statement's `exact` solution. An unknown that is determined only up to a constant has zero mean.

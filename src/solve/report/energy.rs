@@ -29,14 +29,14 @@ impl Report {
         if let Some(known) = self.energy.get() {
             return Ok(*known);
         }
-        admit(&self.posed)?;
-        let quick =
-            self.findings.galerkin.as_ref().map(|function| of_galerkin_solution(&self.posed, &self.field, function));
+        let posed = &self.posed.in_weak_form()?;
+        admit(posed)?;
+        let quick = self.findings.galerkin.as_ref().map(|function| of_galerkin_solution(posed, &self.field, function));
         let error = match quick.transpose()?.flatten() {
             Some(error) => error,
             None => {
                 let budget = (SHARE * self.training_work()).min(BUDGET);
-                let mut enrichment = Enrichment::new(&self.posed, &self.field, budget, 2.0 * budget)?;
+                let mut enrichment = Enrichment::new(posed, &self.field, budget, 2.0 * budget)?;
                 if self.field.network().is_none() && enrichment.least_work() > BUDGET / 10.0 {
                     return Err(Error::unsupported(
                         "it would cost more than the solve did; ask `Problem::estimate` for it",

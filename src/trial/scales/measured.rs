@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::probe::typical;
 use super::{Scales, rows};
 use crate::domain::Samples;
-use crate::pde::graph::{Expr, Sampler};
+use crate::pde::graph::{Expr, ExprId, Sampler};
 use crate::posed::Posed;
 use crate::{Points, Result};
 
@@ -78,12 +78,15 @@ impl Scales {
 
     /// For each equation: the mean sizes of what each derivative of each unknown adds to it, summed.
     fn terms(&self, posed: &Posed, field: &Arc<dyn Sampler>, samples: &Samples) -> Vec<f64> {
+        let residuals: Vec<_> =
+            posed.form.strong_residuals().into_iter().map(|residual| posed.localised(residual).id()).collect();
         // The field may refer to the problem's own graph, which so must not hold it.
         let form = (*posed.form).clone();
         let graph = &form.graph;
         let point: Vec<_> = (0..samples.dimension).map(|axis| graph.coordinate(axis)).collect();
         let state = graph.sample(field, form.components(), &point);
-        let size = |residual| {
+        let size = |residual: ExprId| {
+            let residual = graph.expr(residual);
             let term = |(component, axes): (usize, Vec<usize>)| {
                 let level = Expr::Constant(if axes.is_empty() { self.offsets[component] } else { 0.0 });
                 graph.variation(&[residual], component, &axes)[0] * (graph.unknown(component, &axes) - level)
@@ -92,6 +95,6 @@ impl Scales {
             let values = posed.run(&graph.compile(&graph.compose(&terms, &state)), samples, None).values;
             values.into_iter().filter(|value| value.is_finite()).map(f64::abs).sum::<f64>() / samples.len() as f64
         };
-        form.strong_residuals().into_iter().map(size).collect()
+        residuals.into_iter().map(size).collect()
     }
 }

@@ -13,6 +13,7 @@ use std::ops::Range;
 pub(crate) use measured::Sizes;
 use probe::{Probed, points, typical};
 
+use super::sampler::HIGHEST_ORDER;
 use crate::pde::Law;
 use crate::pde::graph::ExprId;
 use crate::posed::Posed;
@@ -24,6 +25,7 @@ pub(crate) struct Scales {
     pub offsets: Vec<f64>,
     pub unknowns: Vec<f64>,
     /// The size of the terms of each component's equation, and of each of the problem's conditions on sides and at points.
+    /// Its constraints on integrals follow the last.
     pub equations: Vec<f64>,
     pub conditions: Vec<f64>,
     pub pins: Vec<f64>,
@@ -35,7 +37,7 @@ pub(crate) struct Scales {
     pub has_rough_start: bool,
 }
 
-/// The residuals of the equations, of the conditions on sides and of those at points.
+/// The residuals of the equations, of the conditions on sides, and of those at points and on integrals.
 fn rows<'a>(posed: &'a Posed, offsets: &[f64]) -> Result<[Vec<Probed<'a>>; 3]> {
     let form = &posed.form;
     let inside = points(posed, None)?;
@@ -52,7 +54,9 @@ fn rows<'a>(posed: &'a Posed, offsets: &[f64]) -> Result<[Vec<Probed<'a>>; 3]> {
     let pins = posed.pins.iter().map(|pin| {
         Probed::new(posed, posed.graph().expr(pin.mismatch), posed.scattered(pin.site.clone(), 16), offsets)
     });
-    Ok([equations.collect(), conditions.collect::<Result<_>>()?, pins.collect()])
+    let totals =
+        form.totals.iter().map(|total| Probed::new(posed, posed.graph().expr(total.mismatch), inside.clone(), offsets));
+    Ok([equations.collect(), conditions.collect::<Result<_>>()?, pins.chain(totals).collect()])
 }
 
 /// Sets the level and size of everything inferred: its guess, or else what makes its terms as large as the others.
@@ -98,7 +102,9 @@ fn balance(posed: &Posed, [equations, conditions, pins]: &[Vec<Probed<'_>>; 3], 
             let sides = posed.conditions.iter().zip(conditions);
             let sides =
                 sides.filter(|(c, _)| c.component == component && c.dirichlet_value().is_none()).map(|(_, row)| row);
-            let points = posed.pins.iter().zip(pins).filter(|(pin, _)| pin.component == component).map(|(_, row)| row);
+            let subjects =
+                posed.pins.iter().map(|pin| pin.component).chain(form.totals.iter().map(|total| total.component));
+            let points = subjects.zip(pins).filter(|(subject, _)| *subject == component).map(|(_, row)| row);
             let own = if is_multiplier(component) { &equations[..] } else { &equations[component..=component] };
             let needed =
                 |row: &Probed<'_>| row.size_for(component, row.forcing().max(row.largest_term(sizes, is_other)));
@@ -115,9 +121,6 @@ pub(crate) fn implied_size(posed: &Posed, components: Range<usize>, sizes: &[f64
     let zeros = vec![0.0; sizes.len()];
     let mut implied: Option<f64> = None;
     for residual in posed.form.strong_residuals() {
-        if posed.graph().unknowns(&[residual]).iter().any(|(_, axes)| axes.len() > 2) {
-            continue;
-        }
         let row = Probed::new(posed, residual, inside.clone(), &zeros);
         let others = row.largest_term(sizes, |other| !components.contains(&other));
         let matching = components.clone().map(|component| row.size_for(component, others));
@@ -131,10 +134,11 @@ impl Scales {
         let form = &posed.form;
         let mut all = form.strong_residuals();
         all.extend(posed.conditions.iter().map(|condition| form.mismatch(condition.component, condition.law)));
+        all.extend(form.integrand_values());
         all.extend(posed.pins.iter().map(|pin| posed.graph().expr(pin.mismatch)));
-        if posed.graph().unknowns(&all).iter().any(|(_, axes)| axes.len() > 2) {
+        if posed.graph().unknowns(&all).iter().any(|(_, axes)| axes.len() > HIGHEST_ORDER) {
             return Err(Error::unsupported(
-                "a network has no third derivatives, in space and time together; use `Fem`",
+                "a network has no fifth derivatives, in space and time together; use `Fem`",
             ));
         }
         let (mut offsets, mut sizes) = data::levels_and_spreads(posed)?;

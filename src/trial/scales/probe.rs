@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use crate::domain::Samples;
 use crate::pde::graph::{Expr, Leaf, Program};
-use crate::posed::{JetTable, Posed, Table};
+use crate::posed::{Posed, Table};
 use crate::{Points, Result};
 
 const POINTS: usize = 256;
@@ -43,30 +43,34 @@ pub(crate) struct Probed<'a> {
     stored: Table,
     samples: Samples,
     leaves: Vec<(usize, Vec<usize>)>,
-    base: JetTable,
+    /// The value of each of those.
+    base: Vec<f64>,
     at_base: Vec<f64>,
 }
 
 impl<'a> Probed<'a> {
     pub fn new(posed: &'a Posed, expr: Expr<'_>, samples: Samples, offsets: &[f64]) -> Self {
         let graph = posed.graph();
-        let mut base = JetTable::zeros(posed.form.axes(), 2, posed.components(), samples.len());
-        for (component, &offset) in offsets.iter().enumerate() {
-            base.add(component, &[], offset);
-        }
+        let expr = posed.localised(graph.expr(expr.id()));
         let (fixed, varying) = graph.stages(&[expr]);
         let stored = posed.evaluate(&fixed, &samples);
         let leaves = graph.unknowns(&[expr]);
+        let base =
+            leaves.iter().map(|(component, axes)| if axes.is_empty() { offsets[*component] } else { 0.0 }).collect();
         let mut probed =
             Self { posed, program: graph.compile(&varying), stored, samples, leaves, base, at_base: Vec::new() };
         probed.at_base = probed.at(&probed.base);
         probed
     }
 
+    fn place(&self, component: usize, axes: &[usize]) -> Option<usize> {
+        self.leaves.iter().position(|(own, along)| (*own, &along[..]) == (component, axes))
+    }
+
     /// The residual at each point.
-    fn at(&self, state: &JetTable) -> Vec<f64> {
+    fn at(&self, state: &[f64]) -> Vec<f64> {
         let load = &mut |leaf: &Leaf, out: &mut [f64]| match leaf {
-            Leaf::Unknown(component, axes) => state.load(0, *component, axes, out),
+            Leaf::Unknown(component, axes) => out.fill(self.place(*component, axes).map_or(0.0, |place| state[place])),
             Leaf::Stored(column) => {
                 out.iter_mut().zip(self.stored.column(*column)).for_each(|(out, value)| *out = value)
             }
@@ -77,9 +81,8 @@ impl<'a> Probed<'a> {
 
     /// The same about a state in which each component is a half wave of this size.
     pub fn excited(mut self, sizes: &[f64]) -> Self {
-        for (component, axes) in &self.leaves {
-            let amount = self.amount(sizes[*component], axes);
-            self.base.add(*component, axes, amount);
+        for (place, (component, axes)) in self.leaves.iter().enumerate() {
+            self.base[place] += self.amount(sizes[*component], axes);
         }
         self.at_base = self.at(&self.base);
         self
@@ -97,7 +100,9 @@ impl<'a> Probed<'a> {
 
     fn values(&self, component: usize, axes: &[usize], amount: f64) -> Vec<f64> {
         let mut state = self.base.clone();
-        state.add(component, axes, amount);
+        if let Some(place) = self.place(component, axes) {
+            state[place] += amount;
+        }
         self.at(&state)
     }
 

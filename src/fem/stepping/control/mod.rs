@@ -84,6 +84,11 @@ impl<'a> Controller<'a> {
         let mut yardstick = Yardstick::new(&equations, &options.least_sizes, span.duration());
         yardstick.accept(span.start, &yardstick.sizes(&[&state]));
         let mut landings = options.landings.clone();
+        let stated = posed.form.as_stated();
+        // A step that ends on each row of a table passes over none of its pulses, and has no kink within it.
+        for function in stated.graph.functions(&[stated.weak_terms(), stated.mismatches().collect()].concat()) {
+            landings.extend(function.data().map_or(&[][..], |data| data.knots()));
+        }
         landings.retain(|&time| span.start < time && time < span.end);
         landings.sort_by(|a, b| b.total_cmp(a));
         let is_controlled = matches!(options.pace, Pace::Controlled(_));

@@ -125,10 +125,11 @@ impl Enclosure {
         let span = match function {
             Exp | Sin | Cos | Sinh | Cosh => return self.entire(self.range.apply(function)),
             Sqrt | Ln => self.range.distance_from_zero(),
-            Asin | Acos => 1.0 - self.range.magnitude(),
+            Acosh => self.range.low - 1.0,
+            Asin | Acos | Atanh => 1.0 - self.range.magnitude(),
             Tan => self.range.apply(Cos).distance_from_zero(),
-            Atan => self.range.distance_from_zero().hypot(1.0),
-            Tanh => FRAC_PI_2,
+            Atan | Asinh => self.range.distance_from_zero().hypot(1.0),
+            Tanh | Sech | Erf => FRAC_PI_2,
         };
         self.mapped(self.range.apply(function), span)
     }

@@ -76,6 +76,12 @@ impl Graph {
         IntervalProgram { steps, outputs }
     }
 
+    /// Whether the expressions hold an `if` or a region. Unlike `abs`, `min` and `max`, those need not be continuous.
+    pub fn may_jump(&self, exprs: &[Expr<'_>]) -> bool {
+        let jumps = |node| matches!(self.recognise(node), Enclose::Pure(Pure::Select) | Enclose::Load(Leaf::Inside(_)));
+        self.reachable(exprs).iter().any(|(_, node)| jumps(node))
+    }
+
     fn recognise(&self, node: &Node) -> Enclose {
         let arena = self.arena();
         let is = |term: ExprId, pure: Pure, arguments: &[ExprId]| {

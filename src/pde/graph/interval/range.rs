@@ -89,10 +89,11 @@ impl Interval {
             Self { low, high }
         };
         match function {
-            Exp | Atan | Sinh | Tanh => monotonic(self.low, self.high),
+            Exp | Atan | Sinh | Tanh | Asinh | Erf => monotonic(self.low, self.high),
             Sqrt | Ln => monotonic(self.low.max(0.0), self.high),
-            Asin | Acos => monotonic(self.low.max(-1.0), self.high.min(1.0)),
-            Cosh => monotonic(self.distance_from_zero(), self.magnitude()),
+            Acosh => monotonic(self.low.max(1.0), self.high),
+            Asin | Acos | Atanh => monotonic(self.low.max(-1.0), self.high.min(1.0)),
+            Cosh | Sech => monotonic(self.distance_from_zero(), self.magnitude()),
             Sin => wave(FRAC_PI_2),
             Cos => wave(0.0),
             Tan if self.meets(FRAC_PI_2, PI) => Self::UNBOUNDED,
