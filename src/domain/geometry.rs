@@ -7,7 +7,7 @@ use residuum_algebra::{minus, norm, plus_scaled};
 
 use super::locate::slack;
 use super::shape::{ball_measure, cuboid_measure, side_label};
-use super::{Ball, Cuboid, DomainError, ImplicitDomain, Mesh, Samples, Solid, Tag, Triangulation};
+use super::{Ball, Cuboid, DomainError, ImplicitDomain, Mesh, NoSpace, Samples, Solid, Tag, Triangulation};
 use crate::{Error, Result};
 
 /// Where a problem can be posed: a [`Mesh`], a [`Cuboid`], a [`Ball`] or a [`Solid`].
@@ -24,6 +24,7 @@ impl<const D: usize> Domain<D> for Mesh<D> {}
 impl<const D: usize> Domain<D> for Cuboid<D> {}
 impl<const D: usize> Domain<D> for Ball<D> {}
 impl<const D: usize> Domain<D> for Solid<D> {}
+impl Domain<0> for NoSpace {}
 
 impl<const D: usize> HasGeometry for Mesh<D> {
     fn geometry(&self) -> Geometry {
@@ -47,6 +48,18 @@ impl<const D: usize> HasGeometry for Solid<D> {
     fn geometry(&self) -> Geometry {
         Geometry::Solid(Arc::clone(&self.0))
     }
+}
+
+/// Within the crate it has one axis, along which nothing varies. So no method needs a case for it.
+impl HasGeometry for NoSpace {
+    fn geometry(&self) -> Geometry {
+        Geometry::Mesh(Arc::new(Triangulation::of_point()))
+    }
+}
+
+/// The coordinates of a user's points, one after the other.
+pub(crate) fn coordinates_of<const D: usize>(points: impl IntoIterator<Item = [f64; D]>) -> Vec<f64> {
+    points.into_iter().flat_map(|point| point.into_iter().chain((D == 0).then_some(0.0))).collect()
 }
 
 pub(crate) fn geometry_of<const D: usize>(domain: &impl Domain<D>) -> Geometry {
@@ -165,6 +178,11 @@ impl Geometry {
         }
     }
 
+    /// Whether it stands for [`NoSpace`].
+    pub(crate) fn is_point(&self) -> bool {
+        self.mesh().is_some_and(|mesh| mesh.is_point)
+    }
+
     /// Whether no mesh fills it.
     pub(crate) fn is_curved(&self) -> bool {
         matches!(self, Self::Solid(_)) || (matches!(self, Self::Ball { .. }) && self.dimension() > 1)
@@ -180,6 +198,7 @@ impl Geometry {
     /// The patches of the whole boundary, ascending.
     pub(crate) fn boundary_patches(&self) -> Vec<u32> {
         match self {
+            Self::Mesh(mesh) if mesh.is_point => Vec::new(),
             Self::Mesh(mesh) => mesh.boundary().to_vec(),
             Self::Cuboid { lower, .. } => (0..2 * lower.len() as u32).collect(),
             Self::Ball { .. } => vec![0],

@@ -216,7 +216,7 @@ impl<const D: usize> Mesh<D> {
         Self(triangulation)
     }
 
-    fn wrap(triangulation: Triangulation) -> Self {
+    pub(super) fn wrap(triangulation: Triangulation) -> Self {
         Self::from_triangulation(Arc::new(triangulation))
     }
 

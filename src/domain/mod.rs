@@ -1,6 +1,7 @@
 //! Meshes, mesh-free shapes, quadrature and sampling.
 
 mod bisect;
+mod csg;
 mod error;
 mod generate;
 mod geometry;
@@ -21,7 +22,7 @@ mod topology;
 mod triangulation;
 
 pub(crate) use exports::*;
-pub(crate) use geometry::{Geometry, geometry_of};
+pub(crate) use geometry::{Geometry, coordinates_of, geometry_of};
 pub(crate) use group::{Detached, Label};
 pub(crate) use outline::Outline;
 pub(crate) use quadrature::{Rule, gauss_legendre};
@@ -34,11 +35,12 @@ pub(crate) use triangulation::{Triangulation, bounding_box, drop_unused_vertices
 pub(crate) use crate::Tag;
 
 pub(crate) mod exports {
+    pub use super::csg::Csg;
     pub use super::error::DomainError;
     pub use super::geometry::Domain;
     pub use super::group::Group;
     pub use super::mesh::{AnyMesh, Mesh};
     pub use super::sampling::Points;
-    pub use super::shape::{Ball, Cuboid};
+    pub use super::shape::{Ball, Cuboid, NoSpace};
     pub use super::solid::{Shape, Solid};
 }

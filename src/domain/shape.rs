@@ -50,9 +50,17 @@ impl<const D: usize> Ball<D> {
     }
 }
 
+/// The domain of ordinary differential equations, which have no position: see [`Pose::without_space`](crate::Pose::without_space).
+///
+/// Its one point is `[]`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct NoSpace;
+
+pub(super) const SIDE_NAMES: [&str; 6] = ["left", "right", "bottom", "top", "back", "front"];
+
 /// The name and number of face `2 * axis + side` of a box.
 pub(super) fn side_label(face: usize) -> Label {
-    let name = ["left", "right", "bottom", "top", "back", "front"].get(face);
+    let name = SIDE_NAMES.get(face);
     Label::numbered(face as i64 + 1, name.map(|&name| name.into()))
 }
 

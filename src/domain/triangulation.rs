@@ -27,6 +27,8 @@ pub(crate) struct Triangulation {
     locator: OnceLock<Locator>,
     /// If the mesh was made by bisection: how each cell is to be cut next.
     pub(super) marks: Vec<Marked>,
+    /// Whether it stands for no space at all. All its nodes are then one.
+    pub(crate) is_point: bool,
 }
 
 impl Triangulation {
@@ -73,7 +75,14 @@ impl Triangulation {
             measure,
             locator,
             marks: Vec::new(),
+            is_point: false,
         })
+    }
+
+    /// One cell of length one around the origin.
+    pub(super) fn of_point() -> Self {
+        let cell = Self::new(1, vec![-0.5 * Vector3::x(), 0.5 * Vector3::x()], vec![0, 1]).expect("it is a valid mesh");
+        Self { is_point: true, ..cell }
     }
 
     /// Refuses a mesh that is too large, before it is built. The count is a float so that it cannot overflow.

@@ -11,6 +11,9 @@ impl Spaces {
     /// The spaces on the problem's mesh, with the nodes of its periodic sides made one.
     pub fn of_problem(posed: &Posed, degrees: &[usize]) -> Result<Self> {
         Self::adjusted(posed.mesh()?, degrees, |space| {
+            if posed.geometry.is_point() {
+                return Ok(space.merged(|_| 0));
+            }
             if posed.periodic.is_empty() {
                 return Ok(space);
             }

@@ -35,8 +35,15 @@ fn entries(field: &AnyField, nature: Nature) -> Result<Vec<Function>> {
             "set first, by `with_parameters`",
         ));
     }
-    let arguments = Argument::all(field.dimension(), field.variables.time.is_some());
-    let dimension = Some(field.dimension()).filter(|&dimension| dimension > 0);
+    if field.geometry.is_point() && field.variables.is_empty() {
+        return Err(Error::invalid(
+            "the field of a coefficient",
+            "one number",
+            "a function of position or time; use an `f64`",
+        ));
+    }
+    let dimension = (!field.geometry.is_point()).then_some(field.dimension());
+    let arguments = Argument::all(dimension.unwrap_or(0), field.variables.time.is_some());
     let entry = |component| Function::of_data(dimension, arguments.clone(), Entry { field: field.clone(), component });
     Ok((0..field.layout.components()).map(entry).collect())
 }
@@ -50,6 +57,11 @@ impl Data for Entry {
     fn derivatives(&self, points: &[f64], axes: &[usize]) -> Vec<f64> {
         let AnyField { geometry, variables, .. } = &self.field;
         let dimension = geometry.dimension();
+        if geometry.is_point() {
+            let times =
+                variables.time.iter().flat_map(|time| points.iter().flat_map(|&moment| [0.0, time.rounded_in(moment)]));
+            return self.field.sample(&times.collect::<Vec<_>>(), &[(self.component, vec![1; axes.len()])]);
+        }
         let mut inside = Vec::new();
         let mut places = Vec::new();
         let points = points.chunks(dimension + variables.len());
@@ -72,6 +84,6 @@ impl Data for Entry {
 
     fn has_kinks(&self) -> bool {
         let member = self.field.with_parameters(&self.field.variables.centre());
-        self.field.dimension() > 0 && member.is_ok_and(|member| member.source.pieces().is_some())
+        !self.field.geometry.is_point() && member.is_ok_and(|member| member.source.pieces().is_some())
     }
 }

@@ -141,7 +141,7 @@ impl<const D: usize> Field<D> {
         &self,
         points: impl IntoIterator<Item = impl Into<Point<f64, D>>>,
     ) -> Result<Vec<Derivatives<O, D>>> {
-        let coordinates = points.into_iter().flat_map(|point| <[f64; D]>::from(point.into())).collect();
+        let coordinates = crate::domain::coordinates_of(points.into_iter().map(|point| <[f64; D]>::from(point.into())));
         let table = self.0.jets_at(coordinates, O::USIZE)?;
         Ok(table.values.chunks(table.width()).map(Derivatives::read).collect())
     }

@@ -8,6 +8,7 @@ mod public;
 mod sampler;
 mod source;
 mod supplied;
+mod tabulated;
 
 use std::sync::Arc;
 
@@ -15,6 +16,7 @@ pub use derivatives::{Derivatives, JetOrder};
 pub use norm::Norms;
 pub use public::Field;
 pub(crate) use source::{Fixed, Formula, Joined, Probe, Source};
+pub(crate) use tabulated::Tabulated;
 
 use crate::domain::Geometry;
 use crate::pde::graph::Expr;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::source::Closures;
 use super::{AnyField, Norms};
-use crate::domain::{Geometry, geometry_of};
+use crate::domain::{Geometry, coordinates_of, geometry_of};
 use crate::pde::{Complex, Function, Layout, Nature, Unknown};
 use crate::{Domain, Error, Result};
 
@@ -33,33 +33,33 @@ impl<const D: usize> Field<D> {
     /// The value of a field that is one scalar.
     pub fn at(&self, point: [f64; D]) -> Result<f64> {
         self.only(Some(Nature::Scalar))?;
-        Ok(self.0.jets_at(point.to_vec(), 0)?.values[0])
+        Ok(self.0.jets_at(coordinates_of([point]), 0)?.values[0])
     }
 
     /// The value of a field that is one vector.
     pub fn vector_at(&self, point: [f64; D]) -> Result<[f64; D]> {
         self.only(Some(Nature::Vector(D)))?;
-        let jets = self.0.jets_at(point.to_vec(), 0)?;
+        let jets = self.0.jets_at(coordinates_of([point]), 0)?;
         Ok(from_fn(|axis| jets.values[axis]))
     }
 
     /// The value of a field that is one complex scalar.
     pub fn complex_at(&self, point: [f64; D]) -> Result<Complex> {
         self.only(Some(Nature::Complex))?;
-        let parts = self.0.jets_at(point.to_vec(), 0)?.values;
+        let parts = self.0.jets_at(coordinates_of([point]), 0)?.values;
         Ok(Complex::new(parts[0], parts[1]))
     }
 
     /// The gradient of a field that is one scalar. On a facet, a finite element function has that of either cell.
     pub fn gradient_at(&self, point: [f64; D]) -> Result<[f64; D]> {
         self.only(Some(Nature::Scalar))?;
-        let jets = self.0.jets_at(point.to_vec(), 1)?;
+        let jets = self.0.jets_at(coordinates_of([point]), 1)?;
         Ok(from_fn(|axis| jets.get(0, 0, &[axis])))
     }
 
     /// Every component at the first point, then at the second, and so on. Much faster than one point at a time.
     pub fn values(&self, points: impl IntoIterator<Item = [f64; D]>) -> Result<Vec<f64>> {
-        Ok(self.0.jets_at(points.into_iter().flatten().collect(), 0)?.values)
+        Ok(self.0.jets_at(coordinates_of(points), 0)?.values)
     }
 
     /// The part with this name; or a scalar of one, such as `"v[0]"`, `"re(h)"`, `"im(h)"` or `"abs(h)"`.
@@ -118,6 +118,17 @@ impl<const D: usize> Field<D> {
             ([only], _) => Ok(only),
             _ => Err(Error::invalid("the field", self.0.layout.names(), "one of these; choose it with `part`")),
         }
+    }
+}
+
+impl Field<0> {
+    /// Every component at the first time, then at the second, and so on.
+    pub fn at_times(&self, times: impl IntoIterator<Item = f64>) -> Result<Vec<f64>> {
+        let mut values = Vec::new();
+        for time in times {
+            values.extend(self.at_time(time)?.values([[]])?);
+        }
+        Ok(values)
     }
 }
 

@@ -153,7 +153,8 @@ impl Source for Closures {
             let wanted =
                 self.functions.iter().flat_map(|function| derivatives.iter().map(move |axes| (function, axes)));
             for (value, (function, axes)) in values.iter_mut().zip(wanted) {
-                *value = function.derivative(&mut x, axes, &self.widths);
+                *value =
+                    function.places(axes, x.len()).map_or(0.0, |axes| function.derivative(&mut x, &axes, &self.widths));
             }
         });
         Ok(jets)

@@ -47,7 +47,13 @@ impl AnyField {
 impl<O: JetOrder, const D: usize> Source for Supplied<O, D> {
     fn jets(&self, at: Probe<'_>, order: usize) -> Result<JetTable> {
         let position = |index| Point::from_slice(&at.samples.point(index)[..D]);
-        self.table(&(0..at.samples.len()).map(position).collect::<Vec<_>>(), order)
+        let table = self.table(&(0..at.samples.len()).map(position).collect::<Vec<_>>(), order)?;
+        if D > 0 {
+            return Ok(table);
+        }
+        // Nothing varies along the axis that stands for no space.
+        let values = table.values.iter().flat_map(|&value| [value, 0.0, 0.0].into_iter().take(1 + order)).collect();
+        Ok(JetTable { dimension: 1, values, ..table })
     }
 }
 

@@ -6,11 +6,13 @@ use std::sync::Arc;
 use super::output::{Column, Grid, Panel, Values, plot_fields, write_vtu};
 use crate::domain::{Geometry, ImplicitDomain, Samples, Triangulation};
 use crate::field::{AnyField, Probe};
+use crate::pde::Layout;
 use crate::posed::JetTable;
-use crate::{Error, Field, Mesh, Result};
+use crate::{Chart, Error, Field, Mesh, Result};
 
 /// The cells along each axis of a picture, or of the grid in a mesh-free shape, by dimension.
 const RESOLUTION: [usize; 3] = [512, 128, 32];
+const SERIES_POINTS: usize = 2000;
 
 impl<const D: usize> Field<D> {
     /// Writes a VTU file with one array of point data for each part, at the vertices of the mesh. A complex `h` has
@@ -27,7 +29,7 @@ impl<const D: usize> Field<D> {
     /// complex part by its two and its modulus.
     ///
     /// Three dimensions are shown by a slice. More are cut to the first two axes, through the centre. A field in time, or
-    /// a family with one parameter, is drawn at its start, middle and end.
+    /// a family with one parameter, is drawn at its start, middle and end. Without space, it is a curve for each part.
     pub fn plot(&self, path: impl AsRef<Path>) -> Result<()> {
         self.0.plot(path.as_ref())
     }
@@ -59,7 +61,31 @@ impl AnyField {
         write_vtu(path, &grid, &field.layout.0.iter().map(column).collect::<Vec<_>>(), cell_data)
     }
 
+    /// The real parts of a field without space, and their values at each of these values of its one variable.
+    pub(super) fn series(&self, times: &[f64]) -> Result<(Layout, Vec<f64>)> {
+        let at = |time: f64| self.with_parameters(&[time])?.in_real_parts();
+        let mut values = Vec::new();
+        for &time in times {
+            values.extend(at(time)?.jets_at(vec![0.0], 0)?.values);
+        }
+        Ok((at(self.frames(2)?[0])?.layout, values))
+    }
+
+    fn plot_series(&self, path: &Path) -> Result<()> {
+        let times = self.frames(SERIES_POINTS)?;
+        let (layout, values) = self.series(&times)?;
+        let mut chart = Chart::new("").x_label(self.variables.names().collect::<String>());
+        for component in 0..layout.components() {
+            let own = values[component..].iter().step_by(layout.components());
+            chart = chart.line(layout.label(component), times.iter().copied().zip(own.copied()));
+        }
+        chart.write(path)
+    }
+
     fn plot(&self, path: &Path) -> Result<()> {
+        if self.geometry.is_point() {
+            return self.plot_series(path);
+        }
         let members = match self.variables.names().collect::<Vec<_>>()[..] {
             [name] => {
                 let member = |value: f64| {

@@ -24,7 +24,7 @@ struct Traced<'g> {
 impl Form {
     /// Evaluates the statement once, in the scalar that records. `widths` are the domain's.
     pub fn trace<P: Pde + ?Sized, const D: usize>(pde: &P, widths: Vec<f64>) -> Result<Self, PdeError> {
-        Self::lower(widths, &|graph, lookup| {
+        Self::lower(widths, D, &|graph, lookup| {
             let statement = Point::<_, D>::evaluate(lookup, |at| pde.statement(at))?;
             statement.validate()?;
             let equations =
@@ -33,24 +33,26 @@ impl Form {
         })
     }
 
-    fn lower(widths: Vec<f64>, trace: &Tracer<'_>) -> Result<Self, PdeError> {
+    /// The statement is `written_in` as many dimensions as there are widths, or in none if they are those of a point.
+    fn lower(widths: Vec<f64>, written_in: usize, trace: &Tracer<'_>) -> Result<Self, PdeError> {
         let dimension = widths.len();
         let graph = Graph::new(widths);
         let regions = RefCell::new(Vec::<Tag>::new());
         let covers = RefCell::new(Vec::new());
         let in_time = OnceCell::new();
+        let own = |axes: &[usize]| -> Vec<usize> { axes.iter().map(|axis| axis + dimension - written_in).collect() };
         let mut traced = trace(&graph, &|input| match input {
             Input::Coordinate(axis) => graph.coordinate(axis),
             Input::Parameter(index) => graph.coordinate(dimension + index),
             Input::Eigenvalue => graph.leaf(Leaf::Eigenvalue),
             Input::Normal(axis) => graph.leaf(Leaf::Normal(axis)),
-            Input::Unknown(component, axes) => graph.unknown(component, axes),
+            Input::Unknown(component, axes) => graph.unknown(component, &own(axes)),
             Input::Integral(place) => graph.leaf(Leaf::Integral(place)),
             Input::Function(name, function, axes) => {
                 if function.has_time() {
                     in_time.get_or_init(|| name.to_owned());
                 }
-                graph.call(function, axes)
+                graph.call(function, &own(axes))
             }
             Input::Inside(tag) => {
                 let mut regions = regions.borrow_mut();
@@ -66,6 +68,9 @@ impl Form {
         })?;
         if let Some(name) = in_time.get().filter(|_| traced.rest.variables.time.is_none()) {
             return Err(PdeError::NoTime { name: name.clone() });
+        }
+        if written_in == 0 {
+            traced.add_idle_axis()?;
         }
         traced.check_inputs(&graph, dimension)?;
         let components = traced.rest.layout.components();
@@ -147,6 +152,22 @@ fn unless_zero(moment: Vec<ExprId>) -> Vec<ExprId> {
 }
 
 impl<'g> Traced<'g> {
+    fn add_idle_axis(&mut self) -> Result<(), PdeError> {
+        let Statement { conditions, periodic, layout, .. } = &self.rest;
+        if !conditions.is_empty()
+            || !periodic.is_empty()
+            || layout.0.iter().any(|unknown| unknown.components.is_empty())
+        {
+            return Err(PdeError::malformed(
+                "without space, it can have no conditions on sides or at points, and no vectors",
+            ));
+        }
+        for (balance, _) in &mut self.equations {
+            *balance = Balance { flux: vec![ExprId::ZERO], written: None, ..balance.clone() };
+        }
+        Ok(())
+    }
+
     fn check_inputs(&self, graph: &'g Graph, dimension: usize) -> Result<(), PdeError> {
         let given = |given: Given<Expr<'g>>| if let Given::Value(value) = given { value } else { Expr::ZERO };
         let mut inside = self.rest.exact.clone();

@@ -65,6 +65,9 @@ impl Posed {
 
     /// Bisects until each cell has about the measure `wanted` at its centre, and periodic sides match again.
     fn refined_to(&self, wanted: impl Fn(&[f64]) -> f64) -> Result<Self> {
+        if self.geometry.is_point() {
+            return Ok(self.clone());
+        }
         let (lower, upper) = self.geometry.bounds();
         let smallest = SMALLEST_CELL * max_norm(&lower).max(max_norm(&upper));
         let mut mesh = self.mesh()?.clone();

@@ -10,6 +10,19 @@ impl Posed {
         samples.extended(&self.form.variables.centre())
     }
 
+    /// The lower and upper corners of the box of a network's inputs.
+    pub fn input_bounds(&self) -> (Vec<f64>, Vec<f64>) {
+        // On so wide a range the axis that stands for no space is one point, to the last bit.
+        let far = 2.0_f64.powi(100);
+        let (mut lower, mut upper) =
+            if self.geometry.is_point() { (vec![-far], vec![far]) } else { self.geometry.bounds() };
+        for range in self.form.variables.ranges() {
+            lower.push(*range.start());
+            upper.push(*range.end());
+        }
+        (lower, upper)
+    }
+
     /// The widths of the domain, and then the duration if there is time.
     pub fn extents(&self) -> Vec<f64> {
         let mut extents = self.geometry.widths();

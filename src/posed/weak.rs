@@ -130,7 +130,9 @@ impl Posed {
                         Law::Natural(self.given_flux(condition, flux, &miss)?)
                     }
                     _ => {
-                        return Err(self.not_weak(condition, "is on neither a value nor the flux through an outer side"));
+                        return Err(
+                            self.not_weak(condition, "is on neither a value nor the flux through an outer side")
+                        );
                     }
                 };
             }

@@ -159,11 +159,7 @@ impl TrainingOptions {
     }
 
     pub(crate) fn model(&self, posed: &Posed) -> Result<Model> {
-        let (mut lower, mut upper) = posed.geometry.bounds();
-        for range in posed.form.variables.ranges() {
-            lower.push(*range.start());
-            upper.push(*range.end());
-        }
+        let (lower, upper) = posed.input_bounds();
         let default = || Network::mlp([if lower.len() <= 2 { 24 } else { 32 }; 2]);
         Model::new(&self.network.clone().unwrap_or_else(default), &lower, &upper, posed.components())
     }

@@ -6,11 +6,11 @@ mod polygon;
 
 pub(super) use disc::disc;
 pub(super) use grid::{cuboid, kuhn_paths, l_shape};
-pub(super) use polygon::polygon;
+pub(super) use polygon::{check_polygon, polygon, within_rings};
 
 use crate::{Error, Result};
 
-fn check_size(size: f64) -> Result<()> {
+pub(super) fn check_size(size: f64) -> Result<()> {
     if size > 0.0 && size.is_finite() {
         Ok(())
     } else {

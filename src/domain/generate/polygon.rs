@@ -28,7 +28,28 @@ pub(in crate::domain) fn polygon(outline: &[[f64; 2]], holes: &[&[[f64; 2]]], si
     let polygon = Polygon::new(outline, holes)?;
     polygon.check_simple()?;
     polygon.check_holes()?;
-    polygon.mesh(size)
+    let (mut mesh, edges) = polygon.mesh(size, &|_, point| point)?;
+    polygon.add_groups(&mut mesh, &edges);
+    Ok(mesh)
+}
+
+/// Takes a point of an edge, given by its place among those of all rings, to the curve that the edge stands for.
+pub(in crate::domain) type Bend<'a> = dyn Fn(usize, Vector3<f64>) -> Vector3<f64> + 'a;
+
+/// A mesh of what an odd number of the rings enclose, with the facets along each edge.
+pub(in crate::domain) fn within_rings(
+    rings: &[&[[f64; 2]]],
+    size: f64,
+    bend: &Bend<'_>,
+) -> Result<(Triangulation, Vec<Vec<u32>>)> {
+    let polygon = Polygon::new(rings[0], &rings[1..])?;
+    polygon.check_simple()?;
+    polygon.mesh(size, bend)
+}
+
+/// Refuses corners that make no simple polygon.
+pub(in crate::domain) fn check_polygon(corners: &[[f64; 2]]) -> Result<()> {
+    Polygon::new(corners, &[])?.check_simple()
 }
 
 fn refuse(reason: String) -> Error {
@@ -173,12 +194,19 @@ impl Polygon {
     fn estimate_cells(&self, size: f64) -> f64 {
         let ends = |edge: [usize; 2]| edge.map(|corner| self.corners[corner] - self.origin);
         let area = |ring| self.edges(ring).map(ends).map(|[a, b]| a.cross(&b).z).sum::<f64>().abs() / 2.0;
-        let area = area(0) - (1..self.rings.len()).map(area).sum::<f64>();
+        let rings = 0..self.rings.len();
+        let depth = |ring: usize| {
+            rings
+                .clone()
+                .filter(|&other| other != ring && self.encloses(other, self.corners[self.rings[ring].start]))
+                .count()
+        };
+        let area: f64 = rings.clone().map(|ring| if depth(ring) % 2 == 0 { area(ring) } else { -area(ring) }).sum();
         let perimeter: f64 = self.all_edges().map(ends).map(|[a, b]| (a - b).norm()).sum();
         1.6 * area / size / size / LARGEST_AREA + perimeter / size
     }
 
-    fn mesh(&self, size: f64) -> Result<Triangulation> {
+    fn mesh(&self, size: f64, bend: &Bend<'_>) -> Result<(Triangulation, Vec<Vec<u32>>)> {
         let estimate = self.estimate_cells(size);
         Triangulation::check_cell_count(estimate)?;
         let mut delaunay = self.constrain(size)?;
@@ -200,12 +228,15 @@ impl Polygon {
         let mut vertices: Vec<_> = delaunay.vertices().map(|vertex| self.restore(vertex.position())).collect();
         vertices[..self.corners.len()].copy_from_slice(&self.corners);
         let chains = self.all_edges().map(|edge| self.follow(&delaunay, edge)).collect::<Result<Vec<_>>>()?;
-        for chain in chains.iter() {
+        for (edge, chain) in chains.iter().enumerate() {
             straighten(chain, &mut vertices);
+            for &vertex in &chain[1..chain.len() - 1] {
+                vertices[vertex] = bend(edge, vertices[vertex]);
+            }
         }
         let numbers = drop_unused_vertices(&mut vertices, &mut cells);
 
-        let mut mesh = Triangulation::new(2, vertices, cells)?;
+        let mesh = Triangulation::new(2, vertices, cells)?;
         let facet = |pair: &[usize]| {
             let a = numbers[pair[0]]?;
             let b = numbers[pair[1]]?;
@@ -215,8 +246,7 @@ impl Polygon {
             chain.windows(2).map(facet).collect::<Option<Vec<_>>>().ok_or_else(|| self.lost(edge))
         });
         let edges = edges.collect::<Result<Vec<_>>>()?;
-        self.add_groups(&mut mesh, &edges);
-        Ok(mesh)
+        Ok((mesh, edges))
     }
 
     /// The vertices along an edge of the polygon, in order.

@@ -111,6 +111,9 @@ impl Geometry {
     pub(crate) fn sample(&self, points: &Points, seed: u64) -> Result<Samples> {
         points.check(self.dimension())?;
         match self {
+            Self::Mesh(triangulation) if triangulation.is_point => {
+                mesh::interior(triangulation, &Points::gauss(1), seed)
+            }
             Self::Mesh(triangulation) => mesh::interior(triangulation, points, seed),
             Self::Solid(domain) => solid::interior(domain, points, seed),
             Self::Ball { centre, radius } if centre.len() > 1 => ball::interior(centre, *radius, points, seed),

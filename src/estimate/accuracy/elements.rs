@@ -150,7 +150,10 @@ impl<'a> Ladder<'a> {
     fn improve(&mut self, reading: &Reading, features: &mut Features) -> Result<bool> {
         let mut cells = if features.doubt(reading.error()).is_some() { features.cells.clone() } else { Vec::new() };
         if reading.excess() > 1.0 || self.cut_short.is_some() {
-            if self.posed.is(Kind::Time) && self.pacing.tighten(reading, self.task) && cells.is_empty() {
+            if self.posed.is(Kind::Time)
+                && (self.pacing.tighten(reading, self.task) || self.posed.geometry.is_point())
+                && cells.is_empty()
+            {
                 return self.is_affordable();
             }
             let doubts: Vec<f64> = reading.0.iter().map(|figure| figure.doubt).collect();

@@ -100,9 +100,7 @@ impl<'a> SecondNetwork<'a> {
         let dirichlet = if is_lifted { Dirichlet::Automatic } else { Dirichlet::Penalty(1.0) };
         let ansatz = Arc::new(Ansatz::new(&posed, &dirichlet, true)?);
 
-        let (mut lower, mut upper) = posed.geometry.bounds();
-        lower.extend(posed.form.time().map(|time| time.start));
-        upper.extend(posed.form.time().map(|time| time.end));
+        let (lower, upper) = posed.input_bounds();
         let network = Network::mlp(WIDTHS).activation(Activation::Sine).fourier_features(WAVES / lower.len() as f64);
         let model = Model::new(&network, &lower, &upper, posed.components())?;
         let points = Points::sobol(Sampling::default_count(&posed));

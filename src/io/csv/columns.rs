@@ -1,12 +1,13 @@
 //! Which column of a table is which.
 
-use super::{axis_name, excerpt};
+use super::{Wanted, axis_name, excerpt};
 
 const TIME: &[&str] = &["t", "time"];
 const NOISE: &[&str] = &["noise", "sigma", "std", "σ"];
 
 pub(super) struct Columns {
-    pub axes: Vec<usize>,
+    /// Each axis that there is, with its column.
+    pub axes: Vec<(usize, usize)>,
     pub value: usize,
     pub time: Option<usize>,
     pub noise: Option<usize>,
@@ -29,24 +30,42 @@ fn is_named(heading: &str, name: &str) -> bool {
 
 impl Columns {
     /// Whether a row names the first coordinate.
-    pub fn is_header(fields: &[&str], dimension: usize) -> bool {
-        fields.len() > 1 && fields.iter().any(|field| is_named(field, &axis_name(0, dimension)))
+    pub fn is_header(fields: &[&str], wanted: Wanted<'_>) -> bool {
+        let first = wanted.leading().remove(0);
+        let names = match wanted.dimension {
+            None => [&["x", "y", "z"], TIME].concat(),
+            Some(0) => TIME.to_vec(),
+            Some(_) => vec![first.as_str()],
+        };
+        fields.len() > 1 && fields.iter().any(|field| names.iter().any(|name| is_named(field, name)))
     }
 
     /// Without a header: the coordinates, and then the value.
-    pub fn positional(count: usize, dimension: usize) -> Result<Self, String> {
-        if count != dimension + 1 {
+    pub fn positional(count: usize, wanted: Wanted<'_>) -> Result<Self, String> {
+        let Some(dimension) = wanted.dimension else {
+            return Err("there is no header above it that says which of `x`, `y`, `z` and `t` the columns are".into());
+        };
+        let leading = wanted.leading();
+        if count != leading.len() + 1 {
             return Err(format!(
                 "there are {count} columns, but without a header that names `{}` there must be {}: the coordinates, \
                  and then the value",
-                axis_name(0, dimension),
-                dimension + 1
+                leading[0],
+                leading.len() + 1
             ));
         }
-        Ok(Self { axes: (0..dimension).collect(), value: dimension, time: None, noise: None, flat: Vec::new(), count })
+        let axes = (0..dimension).zip(0..).collect();
+        Ok(Self {
+            axes,
+            value: leading.len(),
+            time: (dimension == 0).then_some(0),
+            noise: None,
+            flat: Vec::new(),
+            count,
+        })
     }
 
-    pub fn named(header: &[&str], dimension: usize, value: &str) -> Result<Self, String> {
+    pub fn named(header: &[&str], Wanted { dimension, value }: Wanted<'_>) -> Result<Self, String> {
         let mut free: Vec<usize> = (0..header.len()).collect();
         let mut take = |names: &[&str]| {
             let among = |columns: &[usize], matches: &dyn Fn(&str, &str) -> bool| -> Vec<usize> {
@@ -70,12 +89,24 @@ impl Columns {
                 format!("no column is named `{name}`; the header has {}", headings.join(", "))
             })
         };
-        let axes: Vec<_> = (0..dimension).map(|axis| require(&axis_name(axis, dimension))).collect::<Result<_, _>>()?;
+        let required = dimension.unwrap_or(0);
+        let mut axes: Vec<_> = (0..required)
+            .map(|axis| Ok((axis, require(&axis_name(axis, required))?)))
+            .collect::<Result<_, String>>()?;
         let value = require(value)?;
-        let flat =
-            (dimension..3).filter_map(|axis| take(&[&axis_name(axis, 3)]).transpose()).collect::<Result<_, _>>()?;
+        let mut flat = Vec::new();
+        for axis in (required..3).filter(|_| dimension != Some(0)) {
+            match take(&[&axis_name(axis, 3)])? {
+                Some(column) if dimension.is_none() => axes.push((axis, column)),
+                column => flat.extend(column),
+            }
+        }
         // Beside a small `x`, a capital `T` is a temperature.
-        let time = take(TIME)?.filter(|&time| spellings(header[time])[1] != "T" || !header[axes[0]].contains('x'));
+        let is_small = axes.first().is_some_and(|&(axis, column)| header[column].contains(&axis_name(axis, 3)));
+        let time = take(TIME)?.filter(|&time| spellings(header[time])[1] != "T" || !is_small);
+        if axes.is_empty() && time.is_none() {
+            return Err("beside the values, no column is a coordinate or the time".into());
+        }
         Ok(Self { axes, value, time, noise: take(NOISE)?, flat, count: header.len() })
     }
 }

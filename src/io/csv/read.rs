@@ -6,7 +6,7 @@ use csv::{ReaderBuilder, StringRecord};
 
 use super::columns::Columns;
 use super::number::{self, Marks};
-use super::{FileError, at_line, axis_name, excerpt};
+use super::{FileError, Wanted, at_line, excerpt};
 use crate::io::input::{decode, read_with};
 
 const MAX_BYTES: u64 = 256 << 20;
@@ -18,14 +18,17 @@ const DELIMITERS: [u8; 5] = *b";\t|, ";
 
 #[derive(Default)]
 pub(crate) struct Measurements {
+    /// The axes that the coordinates are along.
+    pub axes: Vec<usize>,
     pub coordinates: Vec<f64>,
     pub values: Vec<f64>,
     pub times: Option<Vec<f64>>,
     pub noise: Option<Vec<f64>>,
 }
 
-pub(crate) fn read_measurements(path: &Path, dimension: usize, value: &str) -> crate::Result<Measurements> {
-    read_with(path, MAX_BYTES, |bytes| parse(bytes, dimension, value))
+/// Without a dimension, the header says which coordinates there are.
+pub(crate) fn read_measurements(path: &Path, dimension: Option<usize>, value: &str) -> crate::Result<Measurements> {
+    read_with(path, MAX_BYTES, |bytes| parse(bytes, Wanted { dimension, value }))
 }
 
 /// Splits single lines, so that a stray quote cannot swallow the rows after it.
@@ -79,7 +82,7 @@ fn is_comment(line: &str) -> bool {
     line.trim_start().strip_prefix('#').is_some_and(|rest| !is_error(rest.trim_start_matches('#')))
 }
 
-fn parse(bytes: Vec<u8>, dimension: usize, value: &str) -> Result<Measurements, FileError> {
+fn parse(bytes: Vec<u8>, wanted: Wanted<'_>) -> Result<Measurements, FileError> {
     let text = String::from_utf8_lossy(&decode(bytes)).replace("\r\n", "\n").replace('\r', "\n");
     // DOS ends a file with this character.
     let lines = (1..).zip(text.trim_end_matches('\u{1a}').lines()).filter(|(_, line)| !line.trim().is_empty());
@@ -87,9 +90,10 @@ fn parse(bytes: Vec<u8>, dimension: usize, value: &str) -> Result<Measurements, 
         return Err(at_line(line, "it is longer than the limit of 1 MiB"));
     }
     let head: Vec<(u64, &str)> = lines.clone().take(MAX_PREAMBLE).collect();
-    let (mut splitter, columns, skipped) = find_table(&head, dimension, value)?;
+    let (mut splitter, columns, skipped) = find_table(&head, wanted)?;
 
-    let mut table = Measurements::default();
+    let mut table =
+        Measurements { axes: columns.axes.iter().map(|&(axis, _)| axis).collect(), ..Measurements::default() };
     let mut marks = Marks::default();
     let mut flat = Vec::new();
     let delimiter = splitter.delimiter;
@@ -108,14 +112,14 @@ fn parse(bytes: Vec<u8>, dimension: usize, value: &str) -> Result<Measurements, 
             let number = number::parse(field).ok_or_else(|| at_line(line, reason()))?;
             marks.see(field, line).map(|()| number)
         };
-        columns.axes.iter().try_for_each(|&axis| read(axis).map(|x| table.coordinates.push(x)))?;
+        columns.axes.iter().try_for_each(|&(_, column)| read(column).map(|x| table.coordinates.push(x)))?;
         table.values.push(read(columns.value)?);
         for (column, list) in [(columns.time, &mut table.times), (columns.noise, &mut table.noise)] {
             column.map(|column| read(column).map(|entry| list.get_or_insert_default().push(entry))).transpose()?;
         }
         let beyond = columns.flat.iter().map(|&column| read(column)).collect::<Result<Vec<_>, _>>()?;
         if table.values.len() > 1 && beyond != flat {
-            return Err(at_line(line, format!("the points vary in more than {dimension} coordinates")));
+            return Err(at_line(line, format!("the points vary in more than {} coordinates", table.axes.len())));
         }
         flat = beyond;
     }
@@ -124,7 +128,7 @@ fn parse(bytes: Vec<u8>, dimension: usize, value: &str) -> Result<Measurements, 
 }
 
 /// The delimiter and the columns, and how many of the first lines come before the rows.
-fn find_table(head: &[(u64, &str)], dimension: usize, value: &str) -> Result<(Splitter, Columns, usize), FileError> {
+fn find_table(head: &[(u64, &str)], wanted: Wanted<'_>) -> Result<(Splitter, Columns, usize), FileError> {
     let mut splitters = Vec::from(DELIMITERS.map(Splitter::new));
     let mut first_error = None;
     // A title may look like a header, and the lines above a header like rows. So any header that works comes first.
@@ -132,10 +136,10 @@ fn find_table(head: &[(u64, &str)], dimension: usize, value: &str) -> Result<(Sp
         for which in 0..splitters.len() {
             let fields = splitters[which].fields(text);
             let is_sentence = DELIMITERS[which] == b' ' && !has_spaced_rows(&head[place + 1..]);
-            if is_sentence || !Columns::is_header(&fields, dimension) {
+            if is_sentence || !Columns::is_header(&fields, wanted) {
                 continue;
             }
-            match Columns::named(&fields, dimension, value) {
+            match Columns::named(&fields, wanted) {
                 Ok(columns) => return Ok((splitters.swap_remove(which), columns, place + 1)),
                 Err(reason) => first_error = first_error.or(Some(at_line(line, reason))),
             }
@@ -146,14 +150,15 @@ fn find_table(head: &[(u64, &str)], dimension: usize, value: &str) -> Result<(Sp
         let is_row = |fields: Vec<&str>| !is_comment(text) && fields.len() > 1 && fields.iter().all(is_number);
         let Some(which) = splitters.iter_mut().position(|splitter| is_row(splitter.fields(text))) else { continue };
         let mut splitter = splitters.swap_remove(which);
-        let columns = Columns::positional(splitter.fields(text).len(), dimension).map_err(|why| at_line(line, why))?;
-        head[..place].iter().try_for_each(|&(line, text)| require_title(&mut splitter, line, text, dimension))?;
+        let columns = Columns::positional(splitter.fields(text).len(), wanted).map_err(|why| at_line(line, why))?;
+        head[..place].iter().try_for_each(|&(line, text)| require_title(&mut splitter, line, text, wanted))?;
         return Ok((splitter, columns, place));
     }
-    let names: Vec<String> = (0..dimension).map(|axis| axis_name(axis, dimension)).collect();
+
     Err(FileError::malformed(format_args!(
-        "the first {MAX_PREAMBLE} lines hold neither a header like `{},{value}` nor a row of numbers",
-        names.join(",")
+        "the first {MAX_PREAMBLE} lines hold neither a header like `{},{}` nor a row of numbers",
+        wanted.leading().join(","),
+        wanted.value
     )))
 }
 
@@ -164,13 +169,13 @@ fn has_spaced_rows(lines: &[(u64, &str)]) -> bool {
 }
 
 /// Fails if a line above a table without a header may be a damaged row, or a header with other names.
-fn require_title(splitter: &mut Splitter, line: u64, text: &str, dimension: usize) -> Result<(), FileError> {
+fn require_title(splitter: &mut Splitter, line: u64, text: &str, wanted: Wanted<'_>) -> Result<(), FileError> {
     let is_spaced = splitter.delimiter == b' ';
     let fields = splitter.fields(text);
     let has_numbers = if is_spaced { fields.first().is_some_and(is_number) } else { fields.iter().any(is_number) };
-    if is_comment(text) || !(has_numbers || fields.len() == dimension + 1) {
+    if is_comment(text) || !(has_numbers || fields.len() == wanted.leading().len() + 1) {
         return Ok(());
     }
-    let name = axis_name(0, dimension);
+    let name = &wanted.leading()[0];
     Err(at_line(line, format!("{} is neither a row of numbers nor a header that names `{name}`", excerpt(text))))
 }

@@ -119,6 +119,7 @@ fn outline(posed: &Posed) -> String {
     let labels = (0..posed.components()).map(|component| posed.form.layout.label(component) + role(component));
     let parameters: String = posed.form.variables.names().map(|name| format!(", over {name}")).collect();
     let kind = match posed.geometry {
+        Geometry::Mesh(_) if posed.geometry.is_point() => "point",
         Geometry::Mesh(_) => "mesh",
         Geometry::Cuboid { .. } => "cuboid",
         Geometry::Ball { .. } => "ball",

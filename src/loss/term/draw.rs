@@ -30,7 +30,7 @@ impl Sampling {
 
     /// The number of points that suits the dimension of a problem.
     pub fn default_count(posed: &Posed) -> usize {
-        let count = DEFAULT_COUNTS[posed.form.axes().min(3) - 1];
+        let count = DEFAULT_COUNTS[(posed.form.axes() - usize::from(posed.geometry.is_point())).clamp(1, 3) - 1];
         if posed.form.variables.parameters.is_empty() { count } else { count / FAMILY_THINNING }
     }
 
@@ -112,6 +112,9 @@ impl ListedPoints {
     /// The points, checked to fit the problem, with equal weights.
     pub(in crate::loss) fn samples(&self, setting: &Setting) -> Result<Samples> {
         let posed = &setting.posed;
+        if posed.geometry.is_point() && self.width == 1 && posed.form.time().is_some() {
+            return Self::new(self.coordinates.iter().map(|&time| [0.0, time])).samples(setting);
+        }
         if self.width != posed.form.axes() {
             let order = if posed.form.time().is_some() { ": the position, and then the time" } else { "" };
             let expected = format!("{}{order}", posed.form.axes());

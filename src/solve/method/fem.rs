@@ -15,7 +15,7 @@ use crate::posed::{Approach, Kind, Posed};
 use crate::solve::adapt::{Adaptable, Resumable};
 use crate::solve::{Outcome, Report, Stop};
 use crate::train::Tolerance;
-use crate::{Error, Field, Goal, LossTerm, Mesh, Result, Solution, WeakForm};
+use crate::{Error, Field, Goal, LossTerm, Mesh, NoSpace, Result, Solution, WeakForm};
 
 /// The default limit on the memory of refinement.
 const MEMORY: usize = 4 << 30;
@@ -267,6 +267,8 @@ impl fmt::Debug for Fem {
 }
 
 impl<P: WeakForm, const D: usize> Method<P, Mesh<D>> for Fem {}
+
+impl<P: WeakForm> Method<P, NoSpace> for Fem {}
 
 impl Adaptable for Fem {}
 

@@ -59,7 +59,8 @@ impl Pinn {
 
     fn default_points(&self, posed: &Posed) -> Points {
         let count = self.listed.as_ref().map_or_else(|| Sampling::default_count(posed), ListedPoints::len);
-        let is_box = matches!(posed.geometry, Geometry::Cuboid { .. }) && posed.form.axes() <= 3;
+        let is_box =
+            (matches!(posed.geometry, Geometry::Cuboid { .. }) || posed.geometry.is_point()) && posed.form.axes() <= 3;
         if is_box && !self.resample { Points::gauss(count) } else { Points::sobol(count) }
     }
 }

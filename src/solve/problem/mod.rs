@@ -25,7 +25,7 @@ use crate::domain::geometry_of;
 use crate::field::AnyField;
 use crate::pde::Form;
 use crate::posed::Posed;
-use crate::{Domain, Field, Pde, Result, Trainer};
+use crate::{Domain, Field, NoSpace, Pde, Result, Trainer};
 
 /// Gives every [`Pde`] the method [`on`](Self::on).
 pub trait Pose: Pde + Sized {
@@ -37,6 +37,22 @@ pub trait Pose: Pde + Sized {
         let geometry = geometry_of(domain);
         let form = Form::trace::<_, D>(self, geometry.widths())?;
         Ok(Problem { posed: Arc::new(Posed::new(Arc::new(form), geometry)?), types: PhantomData })
+    }
+
+    /// The problem of ordinary differential or algebraic equations, which have no position. Its solution has the one
+    /// point `[]`.
+    ///
+    /// ```
+    /// use residuum::prelude::*;
+    ///
+    /// pde! { struct Decay; unknown u; time t in 0..1; dt(u) = -u; initial u = 1; }
+    ///
+    /// let solution = Decay.without_space()?.solve(Fem::default())?;
+    /// assert!((solution.at_time(1.0)?.at([])? - (-1.0_f64).exp()).abs() < 1e-6);
+    /// # Ok::<(), residuum::Error>(())
+    /// ```
+    fn without_space(&self) -> Result<Problem<Self, NoSpace>> {
+        self.on(&NoSpace)
     }
 }
 

@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use crate::domain::coordinates_of;
 use crate::io::csv::{Measurements, read_measurements};
 
 use crate::posed::{Observed, Posed};
@@ -29,13 +30,14 @@ impl<const D: usize> Observations<D> {
     ///
     /// A header names the coordinates `x`, `y` and `z`, and may add `t` and `noise`, in any order and letter case.
     /// Without one, each row is the coordinates and then the value. Delimiter, decimal mark and encoding are detected.
+    /// Without space, `t` takes the place of the coordinates.
     ///
     /// # Errors
     /// [`Error::File`] with the line and the cause, if a row is not numbers or could be read in two ways.
     pub fn read_csv(path: impl AsRef<Path>, column: &str) -> Result<Self> {
-        Error::require_positive("the dimension", D as f64)?;
-        let Measurements { coordinates, values, times, noise } = read_measurements(path.as_ref(), D, column)?;
-        Ok(Self { points: coordinates.as_chunks().0.to_vec(), values, times, noise })
+        let Measurements { coordinates, values, times, noise, .. } = read_measurements(path.as_ref(), Some(D), column)?;
+        let points = (0..values.len()).map(|row| std::array::from_fn(|axis| coordinates[row * D + axis])).collect();
+        Ok(Self { points, values, times, noise })
     }
 
     /// Sets the time of each value, which a problem in time needs.
@@ -52,6 +54,13 @@ impl<const D: usize> Observations<D> {
     }
 }
 
+impl Observations<0> {
+    /// One value at each time, for a problem [`without_space`](crate::Pose::without_space).
+    pub fn at_times(times: &[f64], values: &[f64]) -> Self {
+        Self::new(&vec![[]; times.len()], values).times(times)
+    }
+}
+
 impl<P, G> Problem<P, G> {
     /// The problem with these measurements of an unknown (`"u"`, or an entry such as `"v[0]"`) added.
     ///
@@ -62,7 +71,7 @@ impl<P, G> Problem<P, G> {
     {
         let Observations { points, values, times, noise } = observations.clone();
         let mut problem = self.clone();
-        problem.posed = Arc::new(observe(&self.posed, unknown, points.into_flattened(), values, [times, noise])?);
+        problem.posed = Arc::new(observe(&self.posed, unknown, coordinates_of(points), values, [times, noise])?);
         Ok(problem)
     }
 }

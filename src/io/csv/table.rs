@@ -1,0 +1,32 @@
+//! A coefficient from a table.
+
+use std::path::Path;
+
+use super::{FileError, Measurements, read_measurements};
+use crate::field::Tabulated;
+use crate::pde::Argument;
+use crate::{Function, Result};
+
+impl Function {
+    /// Interpolates the named column of a CSV file of up to 256 MiB, which is read like that of
+    /// [`Observations`](crate::Observations::read_csv).
+    ///
+    /// The header names any of `x`, `y`, `z` and `t`, and the function depends on those that vary. The rows may come in
+    /// any order. A time series or a grid is interpolated linearly along each axis. Scattered points are joined by
+    /// triangles in two variables, and their range is their convex hull. In more they are fitted by local planes, and
+    /// their range is their bounding box. A problem that needs a value outside the range is refused.
+    ///
+    /// # Errors
+    /// [`Error::File`](crate::Error::File) if a row is not numbers, two rows give one point different values, or the
+    /// points do not span their axes.
+    pub fn read_csv(path: impl AsRef<Path>, column: &str) -> Result<Self> {
+        let path = path.as_ref();
+        let Measurements { axes, coordinates, values, times, .. } = read_measurements(path, None, column)?;
+        let along = |place: usize| coordinates[place..].iter().step_by(axes.len()).copied().collect();
+        let mut columns: Vec<(Argument, Vec<f64>)> =
+            axes.iter().enumerate().map(|(place, &axis)| (Argument::Axis(axis), along(place))).collect();
+        columns.extend(times.map(|times| (Argument::Time, times)));
+        let name = format!("the table of `{column}` in {}", path.display());
+        Tabulated::function(name, columns, &values).map_err(|reason| FileError::malformed(reason).at(path))
+    }
+}
