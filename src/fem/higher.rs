@@ -8,6 +8,7 @@
 //!
 //! In an equation of the third order, the kink counts in the cell that short waves travel into.
 
+use std::f64::consts::SQRT_2;
 use std::sync::Arc;
 
 use super::joints::{Joints, KINK};
@@ -21,7 +22,7 @@ use crate::{Error, Result};
 
 /// An outer side has one cell to pay for its terms, where a joint has two that each pay for half.
 const ON_SIDES: f64 = 4.0;
-/// The weight, relative to that of a penalty, of a condition that takes the place of another.
+/// The weight, relative to that of a penalty, of a slope that takes the place of a value in the third order.
 const IN_PLACE: f64 = 100.0;
 
 struct Builder<'a> {
@@ -127,7 +128,7 @@ impl<'a> Builder<'a> {
         self.in_cells(component).into_iter().map(part).collect()
     }
 
-    /// At least one over the height of the cell above the facet.
+    /// At least one over the height of the cell above the facet, and √2 over it on a line.
     fn inverse_height(&self) -> Expr<'a> {
         let graph = self.graph();
         let axes = 0..self.posed.dimension();
@@ -182,19 +183,29 @@ impl<'a> Builder<'a> {
         Ok(crate::pde::tensor::sign(like))
     }
 
+    /// The error of the slope where short waves come in, over that of the curvature. In the cell there it is a Radau
+    /// polynomial, which has this ratio at its end.
+    fn slope_per_curvature(&self, component: usize) -> Expr<'a> {
+        Expr::Constant(SQRT_2 / self.degrees[component].pow(2) as f64) / self.inverse_height()
+    }
+
     /// What integrating by parts leaves on a piece of the boundary, with the conditions put in. Given fluxes are apart.
     fn on_side(&self, piece: &Piece<'a>, component: usize) -> Vec<Expr<'a>> {
         let Self { posed, .. } = self;
         let graph = self.graph();
         let balance = &posed.form.balances[component];
         // The kink of a side is between the slope and what it should be.
-        let has_kink = |other: usize| self.orders[other] > 2 && piece.ranks(other).len() == 2;
-        let kink = |other: usize| piece.miss(other, 1).filter(|_| has_kink(other));
+
+        let kink = |other: usize| match (self.orders[other], &piece.ranks(other)[..]) {
+            (3, [0, 2]) => Some(piece.miss(other, 2)? * self.slope_per_curvature(other)),
+            (3.., [_, _]) => piece.miss(other, 1),
+            _ => None,
+        };
         let mut terms = self.of_kinks(component, 1.0, &kink);
 
         let bending = balance.bending_moment(graph);
         let penalty = Expr::Constant(ON_SIDES) * self.penalty(component);
-        let mut on_slope = penalty * posed.along_normal(bending, 2, kink) - piece.as_given(bending, 2);
+        let on_slope = penalty * posed.along_normal(bending, 2, kink) - piece.as_given(bending, 2);
         let mut along: Vec<_> =
             along_side(graph, &balance.moment_on_side(graph)).into_iter().map(|entry| -entry).collect();
         let order = self.orders[component];
@@ -212,12 +223,8 @@ impl<'a> Builder<'a> {
             3 if !ranks.contains(&0) && !is_natural => terms[0] -= piece.as_given(posed.form.normal_flux(component), 2),
             _ => {}
         }
-        // In the third order, a slope may stand in for a value, and a curvature for a slope.
-        let weight = Expr::Constant(IN_PLACE) * self.dispersion(component);
-        match (order, &ranks[..]) {
-            (3, [1]) => terms[0] += weight * penalty * piece.miss(component, 1).unwrap_or(Expr::ZERO),
-            (3, [0, 2]) => on_slope += weight / self.inverse_height() * piece.miss(component, 2).unwrap_or(Expr::ZERO),
-            _ => {}
+        if let (3, [1], Some(miss)) = (order, &ranks[..], piece.miss(component, 1)) {
+            terms[0] += Expr::Constant(IN_PLACE) * self.dispersion(component) * penalty * miss;
         }
         for (axis, along) in along.into_iter().enumerate() {
             terms[1 + axis] += along + on_slope * graph.leaf(Leaf::Normal(axis));

@@ -16,6 +16,8 @@ pub(super) const SMALLEST_DAMPING: f64 = 1e-12;
 pub(super) const ROUNDING: f64 = 1e-7;
 /// The share of the data that may go to make a floating component's equation solvable.
 const LARGEST_IMBALANCE: f64 = 1e-3;
+/// The same as [`ROUNDING`] for a matrix of the third or fourth order, whose factors lose that many more digits.
+const ROUNDING_OF_HIGHER_ORDER: f64 = 1e-3;
 
 pub(crate) struct Newton<'a> {
     pub assembler: &'a Assembler,
@@ -42,17 +44,23 @@ pub(crate) type Observer<'a> = dyn FnMut(&[f64], f64) -> ControlFlow<()> + 'a;
 /// Tells when the relative changes of an iteration are small enough, or only rounding.
 pub(super) struct Settling {
     tolerance: f64,
+    rounding: f64,
     last: f64,
 }
 
 impl Settling {
     pub fn new(tolerance: f64) -> Self {
-        Self { tolerance, last: f64::INFINITY }
+        Self { tolerance, rounding: ROUNDING, last: f64::INFINITY }
+    }
+
+    /// For an iteration that works with the factors of a problem's matrix alone.
+    pub fn with_factors_of(self, posed: &Posed) -> Self {
+        if posed.form.order > 2 { Self { rounding: ROUNDING_OF_HIGHER_ORDER, ..self } } else { self }
     }
 
     pub fn is_settled(&mut self, change: f64) -> bool {
         let last = std::mem::replace(&mut self.last, change);
-        change <= self.tolerance || (last <= change && change <= ROUNDING)
+        change <= self.tolerance || (last <= change && change <= self.rounding)
     }
 }
 
@@ -138,7 +146,8 @@ impl Newton<'_> {
             let is_tiny = size <= ROUNDING * system.scaled_norm(values);
 
             let mut next = None;
-            if self.is_linear {
+            // A residual has far less rounding than such a matrix, so further steps win back what its factors have lost.
+            if self.is_linear && self.assembler.posed.form.order < 3 {
                 damping = 1.0;
             } else {
                 damping = (4.0 * damping).min(1.0);

@@ -68,6 +68,20 @@ impl Model {
         carried
     }
 
+    /// Weights for one layer of sines with these periods along each input and these phases, whose outputs are zero.
+    pub fn wave_weights(&self, waves: &[(Vec<f64>, f64)]) -> Vec<f64> {
+        let mut weights = vec![0.0; self.weight_count()];
+        let first = &self.layers[0];
+        let (matrix, phases) = weights[first.weights()].split_at_mut(first.inputs * first.width);
+        for (neuron, (periods, phase)) in waves.iter().enumerate() {
+            phases[neuron] = *phase;
+            for (weight, periods) in matrix[neuron..].iter_mut().step_by(first.width).zip(periods) {
+                *weight = PI * periods;
+            }
+        }
+        weights
+    }
+
     /// Random weights whose first neurons have up to so many periods along each input.
     pub fn oscillating_weights(&self, waves: &[f64], seed: u64) -> Vec<f64> {
         let mut weights = self.initial_weights(seed);

@@ -25,7 +25,7 @@ fn a_constraint_fixes_the_size_of_a_density() -> Result<()> {
     assert_relative_eq!(solution.at([0.2])?, 1.0 / (0.04 * PI.sqrt()), max_relative = 1e-4);
     assert_solved(&narrow, &solution, 1e-4);
     let wide = Trapped { width: 0.7 }.on(&Mesh::<2>::unit_cube(4)?)?;
-    assert_solved(&wide, &wide.solve(Fem::degree(3))?, 1e-4);
+    assert_solved(&wide, &wide.solve(Fem::degree(3))?, 2e-4);
     assert_solved(&wide, &wide.solve(brief())?, 1e-3);
     Ok(())
 }

@@ -271,7 +271,9 @@ impl<'a> Frame<'a> {
             (Kind::Trace, [a]) => quote!(tensor::trace(#a)),
             (Kind::Entry(index), [a]) => {
                 let index = Self::index(index);
-                quote!(#a[#index])
+                let zero = entrywise(value.shape, &[], &|_| quote!(Real::constant(0.0)));
+                // Without space there is no entry, and the index has reported that.
+                quote!(#a.get(#index).copied().unwrap_or_else(|| #zero))
             }
             (Kind::List(text), _) => quote!(tensor::list(#at, #text, &[#(#operands),*])),
             (Kind::If, [test, branches @ ..]) => {

@@ -144,7 +144,7 @@ impl<'a> Pencil<'a> {
     pub fn power(&self, stiffness: &Sparse, values: &mut Vec<f64>, observe: &mut Observer<'_>) -> Result<Ending> {
         self.scale(values, 1.0)?;
         let shifted = self.shifted(stiffness)?;
-        let mut settling = Settling::new(self.newton.tolerance);
+        let mut settling = Settling::new(self.newton.tolerance).with_factors_of(&self.newton.assembler.posed);
         for _ in 0..self.newton.iterations {
             let mut next = self.mass.times(values);
             shifted.factor.solve(&mut next);

@@ -122,6 +122,7 @@ fn of_candidate(Candidate { design, weights, loss, score }: &Candidate) -> Archi
         design.sizes.unknowns.iter().chain(&design.sizes.equations),
     );
     archive.put_numbers("design", 3, &[design.hardness, design.correction, design.fades_corners.into()]);
+    archive.put_numbers("harmonics", 1, &[design.harmonics as f64]);
     archive.put_numbers("merit", 2, [loss, score]);
     archive
 }
@@ -146,6 +147,12 @@ fn candidate(archive: &Archive, first: &Interpretation) -> Read<Candidate> {
         return Err(Archive::invalid("steering.design"));
     }
     let [loss, score] = archive.row("merit")?;
+    let [harmonics] = if archive.has("harmonics") { archive.row("harmonics")? } else { [0.0] };
+    if !(0.0..=weights.len() as f64).contains(&harmonics)
+        || (harmonics > 0.0 && (posed.form.time().is_none() || model.inputs() != 2))
+    {
+        return Err(Archive::invalid("steering.harmonics"));
+    }
     let design = Design {
         model,
         settled,
@@ -154,6 +161,7 @@ fn candidate(archive: &Archive, first: &Interpretation) -> Read<Candidate> {
         hardness,
         correction,
         fades_corners: fades_corners > 0.0,
+        harmonics: harmonics as usize,
     };
     Ok(Candidate { design, weights, loss, score })
 }

@@ -301,10 +301,11 @@ impl Solver for Fem {
     }
 
     fn run(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
-        let degree = self.degrees.base_for(posed);
-        if degree != self.degrees.base {
-            monitor.journal.method =
-                monitor.journal.method.replace(&format!("degree {}", self.degrees.base), &format!("degree {degree}"));
+        let method = &mut monitor.journal.method;
+        *method = method
+            .replace(&format!("degree {}", self.degrees.base), &format!("degree {}", self.degrees.base_for(posed)));
+        if posed.geometry.is_point() {
+            *method = if posed.is(Kind::Time) { "Time steps" } else { "Newton's method" }.into();
         }
         let solve: &Solve<'_> = &|method, posed, monitor| Ok(vec![method.solve_once(posed, monitor)?]);
         Ok(self.refining(posed, monitor, solve)?.remove(0))

@@ -28,6 +28,8 @@ pub(crate) struct Design {
     /// If it is added to other networks: its size beside theirs.
     pub correction: f64,
     pub fades_corners: bool,
+    /// If it is one layer of fixed sines: the most periods that they have in space. Otherwise zero.
+    pub harmonics: usize,
 }
 
 /// What a design comes to.
@@ -50,6 +52,7 @@ impl Design {
             hardness: 1.0,
             correction: 1.0,
             fades_corners: false,
+            harmonics: 0,
         }
     }
 
@@ -59,7 +62,12 @@ impl Design {
     }
 
     pub(super) fn is_windowed(&self) -> bool {
-        self.end.is_some() || !self.settled.windows.is_empty()
+        self.end.is_some() || !self.settled.windows.is_empty() || self.harmonics > 0
+    }
+
+    /// Whether only its last layer is trained.
+    pub(super) fn is_linear(&self) -> bool {
+        self.harmonics > 0 || !self.settled.parts.is_empty()
     }
 
     /// The start and the end of its window, if there is time.
@@ -116,8 +124,7 @@ impl Design {
             ansatz.keep_free_parts(stated.graph(), self.correction);
         }
         // A correction is fitted in one step, with no time for its points to find where they are needed.
-        let weights =
-            if self.settled.parts.is_empty() { self.model.weight_count() } else { 2 * self.model.output_layer().len() };
+        let weights = if self.is_linear() { 2 * self.model.output_layer().len() } else { self.model.weight_count() };
         let plan = match brief.method.plan_for(stated, weights) {
             Some(plan) => plan,
             None => brief.method.plan(stated, &ansatz)?,

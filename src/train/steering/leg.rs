@@ -21,6 +21,9 @@ const SHORTEST_SPAN: usize = 16;
 /// Weights whose residual is this many times the best have bent between their points, and are given up.
 const ASTRAY: f64 = 100.0;
 
+/// The steps in a layer of harmonics have converged once they lower the loss by less than this factor.
+const NEWTON_GAIN: f64 = 4.0;
+
 /// Weights, with all that it takes to know what they stand for.
 #[derive(Clone)]
 pub(crate) struct Candidate {
@@ -148,7 +151,8 @@ impl Leg {
 
     /// The work of a step, with its share of a look.
     pub fn step_work(&self) -> f64 {
-        let trained = if self.is_correction() { self.design().model.output_layer().len() } else { self.weights.len() };
+        let trained =
+            if self.design().is_linear() { self.design().model.output_layer().len() } else { self.weights.len() };
         let look =
             self.pools.as_ref().map_or(CHECK_WORK, |pools| LOOK_WORK * (pools.len() * self.weights.len()) as f64);
         step_work(self.loss.residual_count(), trained) + look / self.steps_per_look() as f64
@@ -157,7 +161,9 @@ impl Leg {
     /// Takes one step. Returns the loss after it, and whether a look is due.
     pub fn step(&mut self) -> Result<(f64, bool)> {
         let before = self.weights.clone();
-        let moved = if self.is_correction() {
+        let is_harmonic = self.design().harmonics > 0;
+        let loss_before = if is_harmonic { self.loss.value(&self.weights) } else { f64::NAN };
+        let moved = if self.design().is_linear() {
             Some(fit_last_layer(&mut self.loss, &mut self.weights, self.best.design.model.output_layer())?)
         } else {
             self.descent.step(&mut self.loss, &mut self.weights)?
@@ -165,6 +171,7 @@ impl Leg {
         self.steps += 1;
         self.loss.freeze(&mut self.weights);
         match moved.filter(|loss| loss.is_finite()) {
+            Some(loss) if is_harmonic => Ok((loss, NEWTON_GAIN * loss >= loss_before)),
             Some(loss) => Ok((loss, self.steps.is_multiple_of(self.steps_per_look()))),
             // At other points there may be a way down again.
             None => {

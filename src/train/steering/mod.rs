@@ -9,6 +9,7 @@
 //! | [`remedies`] | The residual has stalled | Grows the network, fades the corners, or weakens the nonlinearity |
 //! | [`correction`] | It has stalled with a narrow spectrum | Fits a further network to the error |
 //! | [`windows`] | It has stalled along the time | Cuts the time into windows |
+//! | [`harmonics`] | No network follows a window on a line | Goes through the windows with one wide layer of fixed sines |
 //!
 //! Only a check of its error makes a candidate the champion, which is what the training returns.
 
@@ -17,6 +18,7 @@ mod correction;
 mod course;
 mod design;
 mod handover;
+mod harmonics;
 mod leg;
 mod race;
 mod remedies;
@@ -176,7 +178,8 @@ impl Steering {
             }
         };
         let record = journal.record(Algorithm::GaussNewton, loss);
-        if is_look_due {
+        let has_aim = self.leg.design().harmonics > 0 && loss.sqrt() <= self.course.aim;
+        if is_look_due || has_aim {
             self.leg.take_look(loss);
             log::trace!(
                 "step {}: loss {:.1e}, score {:.1e}, {} residuals, work {:.1}",
@@ -200,6 +203,9 @@ impl Steering {
         }
         if self.leg.is_correction() {
             return self.judge_correction(journal);
+        }
+        if self.leg.design().harmonics > 0 {
+            return self.judge_harmonics(journal);
         }
         self.follow_scales()?;
         let has_stalled = self.leg.gains_less_than(LEAST_GAINS[usize::from(self.course.is_resigned)]);

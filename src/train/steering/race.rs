@@ -60,6 +60,10 @@ impl Steering {
 
     /// Random weights, which are others each time.
     pub(super) fn fresh(&self, design: Design) -> Standing {
+        if design.harmonics > 0 {
+            let weights = design.model.wave_weights(&self.harmonic_waves(design.harmonics));
+            return Standing::new(design, weights);
+        }
         let weights = at_guesses(self.brief.posed(), &design.model, design.model.initial_weights(self.next_seed()));
         Standing::new(design, weights)
     }

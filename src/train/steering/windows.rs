@@ -28,7 +28,7 @@ const LENGTHENING: f64 = 1.5;
 const FAILED: f64 = 30.0;
 const RETRIES: usize = 3;
 /// No window is trained beyond this score, or beyond this share of the worst so far.
-const FINEST_AIM: f64 = 2e-7;
+pub(super) const FINEST_AIM: f64 = 2e-7;
 const SHARE_OF_WORST: f64 = 0.1;
 /// A first pass allows for errors to grow by this factor. Each further one may take this many times the work so far.
 const AMPLIFICATION: f64 = 1e3;
@@ -67,7 +67,7 @@ impl Steering {
     }
 
     /// The design of the first window.
-    fn begin_pass(&mut self, mut design: Design, last_deadline: f64) -> Result<Design> {
+    pub(super) fn begin_pass(&mut self, mut design: Design, last_deadline: f64) -> Result<Design> {
         self.course.passes += 1;
         self.course.last_deadline = last_deadline;
         self.course.last_score = f64::INFINITY;
@@ -88,7 +88,7 @@ impl Steering {
     }
 
     /// Gives a design a window of about this length, and that its share of the work.
-    fn with_length(&mut self, mut design: Design, length: f64) -> Result<Design> {
+    pub(super) fn with_length(&mut self, mut design: Design, length: f64) -> Result<Design> {
         design.end = None;
         let [start, last] = design.window(&self.brief).expect("only a time is cut");
         let windows = ((last - start) / length).round().max(1.0);
@@ -113,6 +113,9 @@ impl Steering {
             self.course.retries += 1;
             let shorter = self.with_length(design, (end - start) / 2.0)?;
             self.leg = Leg::begin(&self.brief, self.fresh(shorter))?;
+            return Ok(());
+        }
+        if score > LOST && self.begin_harmonics(journal)? {
             return Ok(());
         }
         let correction_work = CORRECTION_STEPS * self.leg.step_work();
@@ -156,7 +159,7 @@ impl Steering {
     }
 
     /// Checks the whole solution. Only a tolerance is worth another pass.
-    fn end_pass(&mut self, journal: &mut Journal) -> Result<()> {
+    pub(super) fn end_pass(&mut self, journal: &mut Journal) -> Result<()> {
         let settled = &self.leg.design().settled;
         let count = settled.windows.len() + 1;
         let corrected = match settled.networks().count() + 1 - count {
@@ -181,8 +184,14 @@ impl Steering {
             return Ok(());
         }
         self.unshelve()?;
+        if error > LOST && self.begin_harmonics(journal)? {
+            return Ok(());
+        }
         self.course.aim =
             self.aim_after(self.course.worst_window, error) / if error > LOST { AMPLIFICATION } else { 1.0 };
+        if self.leg.design().harmonics > 0 {
+            return self.pass_with_harmonics();
+        }
         let last_deadline = self.course.deadline.min((1.0 + FURTHER_WORK) * self.course.work);
         let design = self.begin_pass(self.leg.design().clone(), last_deadline)?;
 

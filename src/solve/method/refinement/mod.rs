@@ -217,6 +217,12 @@ impl<'a> Refinement<'a> {
 
         let is_held_up = worst.is_smooth && worst.value > HELD_UP * self.error;
         self.error = worst.value;
+        if self.posed.geometry.is_point() {
+            self.step_share *= if is_held_up { STEP_SHARE } else { 1.0 };
+            let reason =
+                "the steps cannot be held to less; leave `time_steps` and `time_tolerance` unset, or ask for less";
+            return if can_tighten { Ok(()) } else { Err(Failure::new(Cause::Stalled, reason)) };
+        }
         self.has_just_tightened = is_held_up && can_tighten && !self.has_just_tightened;
         if self.has_just_tightened {
             self.step_share *= STEP_SHARE;
