@@ -3,7 +3,7 @@
 //! | Step | With |
 //! |---|---|
 //! | State it | [`pde!`] |
-//! | Pose it on a domain | [`Pose::on`] with a [`Mesh`], a [`Cuboid`], a [`Ball`] or your own [`Shape`] |
+//! | Pose it on a domain | [`Pose::on`] with a [`Mesh`], a [`Cuboid`], a [`Ball`], a [`Csg`] of those, or your own [`Shape`] |
 //! | Solve it | [`Problem::solve`] with [`Fem`], [`Pinn`], [`Ivpinn`], [`Vpinn`], [`PinnDg`], [`DeepRitz`] or [`Hybrid`] |
 //! | Ask how wrong it is | [`Report::accuracy`], or [`Problem::estimate`] with [`EnergyNorm`], [`Goal`] or [`Residual`] |
 //! | Use it | A [`Solution`] is a [`Field`], with values, norms, pictures and files |

@@ -42,12 +42,12 @@ pub fn history(
 }
 
 /// Of an ordinary differential equation.
-pub fn curve(name: &str, solution: &Field<1>, reference: &Reference<1>) -> Result<()> {
+pub fn curve(name: &str, solution: &Field<0>, reference: &Reference<0>) -> Result<()> {
     let mut values = Vec::new();
     let mut errors = Vec::new();
     for frame in &reference.0 {
         let time = frame.time.unwrap_or(0.0);
-        values.push((time, solution.at_time(time)?.at(frame.points[0])?));
+        values.push((time, solution.at_time(time)?.at([])?));
         errors.push((time, frame.errors(solution)?[0]));
     }
     Chart::new(name).x_label("t").line("u", values).write(format!("{FOLDER}/{name}.png"))?;

@@ -19,7 +19,7 @@ pub struct Outcome {
 
 type Benchmark = (&'static str, fn(&str, Pinn) -> Result<Outcome>);
 
-pub const BENCHMARKS: [Benchmark; 13] = [
+pub const BENCHMARKS: [Benchmark; 15] = [
     ("helmholtz", helmholtz),
     ("convection", convection),
     ("wave", wave),
@@ -27,6 +27,8 @@ pub const BENCHMARKS: [Benchmark; 13] = [
     ("burgers", burgers),
     ("allen_cahn", allen_cahn),
     ("schroedinger", schroedinger),
+    ("kdv", kdv),
+    ("kuramoto_sivashinsky", kuramoto_sivashinsky),
     ("oscillator", oscillator),
     ("beam", beam),
     ("holes", holes),
@@ -167,6 +169,35 @@ fn schroedinger(name: &str, method: Pinn) -> Result<Outcome> {
     on_interval(name, method, Schroedinger, [-5.0, 5.0], FRAC_PI_2, &reference)
 }
 
+fn kdv(name: &str, method: Pinn) -> Result<Outcome> {
+    pde! {
+        /// The solitons of Zabusky and Kruskal.
+        struct Kdv;
+        unknown u;
+        time t in 0..1;
+        dt(u) + u * dx(u) + 0.022^2 * dx(dx(dx(u))) = 0;
+        initial u = cos(pi * x);
+        periodic "left" = "right";
+    }
+    let elements = Kdv.on(&Mesh::interval(-1.0, 1.0, 300)?)?.solve(Fem::degree(5).time_tolerance(1e-9))?;
+    on_interval(name, method, Kdv, [-1.0, 1.0], 1.0, &Reference::of_history([[-1.0], [1.0]], 1.0, &elements)?)
+}
+
+fn kuramoto_sivashinsky(name: &str, method: Pinn) -> Result<Outcome> {
+    pde! {
+        /// A chaotic flame front.
+        struct Flame;
+        unknown u;
+        time t in 0..1;
+        dt(u) + 100 / 16 * u * dx(u) + 100 / 16^2 * lap(u) + 100 / 16^4 * lap(lap(u)) = 0;
+        initial u = cos(x) * (1 + sin(x));
+        periodic "left" = "right";
+    }
+    let elements = Flame.on(&Mesh::interval(0.0, TAU, 200)?)?.solve(Fem::degree(5).time_tolerance(1e-9))?;
+    let reference = Reference::of_history([[0.0], [TAU]], 1.0, &elements)?;
+    on_interval(name, method.accuracy(1e-2), Flame, [0.0, TAU], 1.0, &reference)
+}
+
 fn oscillator(name: &str, method: Pinn) -> Result<Outcome> {
     pde! {
         /// A chaotic oscillator of van der Pol and Duffing.
@@ -176,13 +207,14 @@ fn oscillator(name: &str, method: Pinn) -> Result<Outcome> {
         dt(dt(u)) + 0.2 * (u^2 - 1) * dt(u) - u + u^3 = 0.53 * cos(t);
         initial u = 0.1, dt(u) = -0.2;
     }
-    let steps = Oscillator.on(&Mesh::<1>::unit_cube(1)?)?.solve(Fem::degree(1).time_tolerance(1e-11))?;
+    let problem = Oscillator.without_space()?;
+    let steps = problem.solve(Fem::default().time_tolerance(1e-11))?;
     let frame = |step: u32| {
         let time = f64::from(step) / 10.0;
-        Ok(Frame { time: Some(time), points: vec![[0.5]], values: vec![steps.at_time(time)?.at([0.5])?] })
+        Ok(Frame { time: Some(time), points: vec![[]], values: steps.at_times([time])? })
     };
     let reference = Reference((1..=500).map(frame).collect::<Result<_>>()?);
-    let (solution, outcome) = solve(&Oscillator.on(&Cuboid::<1>::unit())?, method, &reference)?;
+    let (solution, outcome) = solve(&problem, method, &reference)?;
     pictures::curve(name, &solution, &reference)?;
     Ok(outcome)
 }
@@ -240,7 +272,6 @@ fn cavity(name: &str, method: Pinn) -> Result<Outcome> {
     on_plane(name, method, Cavity, &Cuboid::<2>::unit(), &Reference::table(include_str!("tables/cavity.csv")))
 }
 
-/// The only one that is asked for an accuracy.
 fn twelve_digits(name: &str, method: Pinn) -> Result<Outcome> {
     pde! { struct Smooth; unknown u; let g = tanh(2 * (x^3 - y^4)); -lap(u) = -lap(g); on boundary: u = g; }
     let reference = Reference::steady(UNIT_SQUARE, |[x, y]| [(2.0 * (x.powi(3) - y.powi(4))).tanh()]);

@@ -67,6 +67,15 @@ impl<const D: usize> Reference<D> {
         Ok(Self(vec![Frame { time: None, values: field.values(points.iter().copied())?, points }]))
     }
 
+    /// From another solution in a box, up to the time `end`.
+    pub fn of_history(corners: [[f64; D]; 2], end: f64, field: &Field<D>) -> Result<Self> {
+        let mut reference = Self::moving(corners, end, |_, _| 0.0);
+        for Frame { time, points, values } in &mut reference.0 {
+            *values = field.at_time(time.unwrap_or(end))?.values(points.iter().copied())?;
+        }
+        Ok(reference)
+    }
+
     /// The relative L² error over all points.
     pub fn distance(&self, solution: &Field<D>) -> Result<f64> {
         let squares = |values: &[f64]| values.iter().map(|value| value * value).sum::<f64>();

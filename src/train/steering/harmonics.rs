@@ -6,7 +6,7 @@
 
 use std::f64::consts::{FRAC_PI_2, PI};
 
-use super::brief::step_work;
+use super::brief::{SECOND, step_work};
 use super::leg::Leg;
 use super::windows::FINEST_AIM;
 use super::{Design, LOST, PAID, Standing, Steering};
@@ -16,17 +16,19 @@ use crate::{Activation, Network, Result};
 
 /// The rates of each harmonic, and the most periods that they have in a window. They then act as polynomials do.
 const RATES: usize = 8;
-const PERIODS: f64 = 0.5;
+const PERIODS: f64 = 0.4;
 /// Between the ends of an interval that is not periodic, the harmonics are this many times closer together.
 const CROWDING: f64 = 1.6;
 const FIRST_HARMONICS: usize = 16;
 const MOST_WEIGHTS: usize = 3000;
 /// The first window, as a share of the time, and the steps that each one is expected to take.
 const FIRST_SHARE: f64 = 1.0 / 64.0;
-const STEPS: f64 = 4.0;
+const STEPS: f64 = 3.0;
+/// What a window costs for each weight beside its steps: its points, its looks and its spectrum.
+const OVERHEAD: f64 = 2e-3 * SECOND;
 /// The band is the limit if the residual has more periods in space than this share of its harmonics.
 const AT_EDGE: f64 = 0.75;
-/// The factors on the band and on the length of a window that misses its aim, and on the length after one that does not.
+/// The factors on the band and on the length of a window that is done again, and on the length after a good one.
 const WIDENING: f64 = 1.2;
 const SHORTENING: f64 = 0.6;
 const LENGTHENING: f64 = 1.15;
@@ -41,7 +43,7 @@ impl Steering {
     pub(super) fn begin_harmonics(&mut self, journal: &mut Journal) -> Result<bool> {
         let posed = self.brief.posed();
         let is_on_line = self.leg.design().model.inputs() == 2 && !posed.geometry.is_point();
-        let first_work = STEPS / FIRST_SHARE * self.harmonic_work(FIRST_HARMONICS);
+        let first_work = self.window_work(FIRST_HARMONICS) / FIRST_SHARE;
         let has_work = self.brief.budget() - self.course.work > first_work;
         if !(is_on_line && has_work && self.brief.admits_correction()) || self.leg.design().harmonics > 0 {
             return Ok(false);
@@ -83,9 +85,10 @@ impl Steering {
         self.harmonic_waves(harmonics).len() * self.brief.posed().components()
     }
 
-    /// The work of one step, which has about four residuals for each weight.
-    fn harmonic_work(&self, harmonics: usize) -> f64 {
-        step_work(4 * self.harmonic_weights(harmonics), self.harmonic_weights(harmonics))
+    /// A step has about four residuals for each weight.
+    fn window_work(&self, harmonics: usize) -> f64 {
+        let weights = self.harmonic_weights(harmonics);
+        STEPS * step_work(4 * weights, weights) + OVERHEAD * weights as f64
     }
 
     /// If it `goes_on`, the amplitudes start as they are in the present window.
@@ -96,7 +99,8 @@ impl Steering {
         length: f64,
         goes_on: bool,
     ) -> Result<()> {
-        let waves = self.harmonic_waves(harmonics);
+        self.course.work += OVERHEAD * self.harmonic_weights(harmonics) as f64;
+let waves = self.harmonic_waves(harmonics);
         design.harmonics = harmonics;
         design.model =
             design.model.periodic_in(&[])?.with_network(&Network::mlp([waves.len()]).activation(Activation::Sine))?;
@@ -136,7 +140,9 @@ impl Steering {
             return self.begin_harmonic_window(design, harmonics, length, score < LOST);
         }
         // No later window can make up for what this one has missed.
-        self.course.aim = self.course.aim.max(score / LENIENCE);
+        if score > LENIENCE * self.course.aim {
+            self.course.aim = score / LENIENCE.sqrt();
+        }
         self.course.retries = 0;
         self.course.worst_window = self.course.worst_window.max(score);
         if design.end.is_none() {
@@ -154,20 +160,17 @@ impl Steering {
         let harmonics = self.leg.design().harmonics;
         let [start, _] = self.leg.design().window(&self.brief).expect("only a time is cut");
         let remaining = self.brief.time().map_or(0.0, |time| time.end - start);
-        let is_missed = self.leg.best.score > self.course.aim;
-        let is_at_edge = is_missed && self.leg.waves_of_residual()[0] > AT_EDGE * harmonics as f64;
-        let shortest = |harmonics: usize| {
-            let windows = (self.course.last_deadline - self.course.work) / (STEPS * self.harmonic_work(harmonics));
-            remaining / windows.max(1.0)
-        };
+        let miss = self.leg.best.score / self.course.aim;
+        let is_at_edge = miss > 1.0 && self.leg.waves_of_residual()[0] > AT_EDGE * harmonics as f64;
         let wider = (WIDENING * harmonics as f64).ceil() as usize;
-        match (is_missed, is_at_edge) {
-            (false, _) => (harmonics, LENGTHENING * length),
-            (true, true) if self.harmonic_weights(wider) <= MOST_WEIGHTS && shortest(wider) <= LENGTHENING * length => {
-                (wider, length)
-            }
-            (true, true) => (harmonics, length.max(shortest(harmonics))),
-            (true, false) => (harmonics, (SHORTENING * length).max(shortest(harmonics))),
-        }
+        let (harmonics, length) = match miss {
+            _ if is_at_edge && self.harmonic_weights(wider) <= MOST_WEIGHTS => (wider, length),
+            _ if is_at_edge => (harmonics, length),
+            miss if miss > LENIENCE => (harmonics, SHORTENING * length),
+            miss if miss > LENIENCE.sqrt() => (harmonics, length),
+            _ => (harmonics, LENGTHENING * length),
+        };
+        let windows = (self.course.last_deadline - self.course.work) / self.window_work(harmonics);
+        (harmonics, length.max(remaining / windows.max(1.0)))
     }
 }
