@@ -35,8 +35,8 @@ pde! {
     struct Membrane;
     unknown u;
     exact u = sin(1 + x) * exp(y);
-    -(1 + integral(norm(grad(u))^2)) * lap(u) + x * integral(u, "patch") = manufactured;
-    on "right": flux(u) + integral(u * n[1], "top" | "bottom") = manufactured;
+    -(1 + integral(norm(grad(u))^2)) * lap(u) + x * integral("patch", u) = manufactured;
+    on "right": flux(u) + integral("top" | "bottom", u * n[1]) = manufactured;
     on rest: u = manufactured;
 }
 
@@ -80,7 +80,7 @@ pde! {
     dt(u) + 50 * integral(dt(u)) = lap(u) / pi^2;
     -lap(v) = u;
     initial u = manufactured;
-    integral(v, boundary) = 2 * t^2;
+    integral(boundary, v) = 2 * t^2;
 }
 
 #[test]
@@ -104,7 +104,7 @@ fn a_constraint_determines_an_inferred_number() -> Result<()> {
 #[test]
 fn a_constraint_too_many_is_refused() -> Result<()> {
     pde! { struct Held; unknown u; -lap(u) = 1; on boundary: u = 0; integral(u) = 5; }
-    pde! { struct Lost; unknown u; -lap(u) + u = integral(u, "nowhere"); }
+    pde! { struct Lost; unknown u; -lap(u) + u = integral("nowhere", u); }
     let mesh = Mesh::<2>::unit_cube(4)?;
     assert_refused(Held.on(&mesh)?.solve(Fem::default()), &["one condition too many", "integral of `u`"]);
     assert!(Held.on(&mesh)?.solve(brief())?.report().accuracy()?.relative > 0.05);

@@ -16,7 +16,7 @@ impl Scope {
     pub(super) fn integral(&mut self, name: &Ident, arguments: &[Expr]) -> Result<Value> {
         let (expr, over) = match arguments {
             [expr] => (expr, None),
-            [expr, place] => (expr, Some(place_of(place)?)),
+            [place, expr] => (expr, Some(place_of(place)?)),
             _ => return fail(name.span(), format!("`{name}` takes one or two arguments, not {}", arguments.len())),
         };
         let value = self.value(expr)?;
@@ -25,7 +25,7 @@ impl Scope {
             (|value| value.uses.nonlocal, "is an integral of an unknown, which cannot be within another"),
             (|value| value.uses.eigenvalue > 0, "is the eigenvalue, which stands outside an integral"),
             (|value| value.uses.counter.is_some(), "is a counter from outside the integral; put the loop inside"),
-            (|value| value.uses.normal, "exists only on a side: `integral(.., boundary)`"),
+            (|value| value.uses.normal, "exists only on a side: `integral(boundary, ..)`"),
         ];
         for (is_faulty, complaint) in &faults[..faults.len() - usize::from(over.is_some())] {
             if is_faulty(&value) {
@@ -47,7 +47,7 @@ fn place_of(expr: &Expr) -> Result<Sides> {
         Syntax::Groups(tags) => Ok(Sides::Groups(tags.clone())),
         Syntax::Number(number) if number.fract() == 0.0 => Ok(Sides::Groups(vec![Tag::Number(*number as i64)])),
         _ if expr.is_word("boundary") => Ok(Sides::Boundary),
-        _ => fail(expr.span, "an integral runs over `boundary` or over groups: a name in quotes, or a number"),
+        _ => fail(expr.span, "the place of an integral comes first: `boundary`, or groups by name or number"),
     }
 }
 
