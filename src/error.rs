@@ -69,7 +69,7 @@ pub enum Error {
     /// A discrete system has no unique solution.
     #[error(
         "the matrix of {unknowns} unknowns is singular; look for a missing condition, a coefficient of zero, a part of \
-         the mesh that nothing holds, or an unstable pair of degrees"
+         the mesh that nothing holds, an unstable pair of degrees or, beyond the second order, too fine a mesh"
     )]
     #[non_exhaustive]
     Singular {

@@ -54,8 +54,14 @@ impl Settling {
     }
 
     /// For an iteration that works with the factors of a problem's matrix alone.
-    pub fn with_factors_of(self, posed: &Posed) -> Self {
-        if posed.form.order > 2 { Self { rounding: ROUNDING_OF_HIGHER_ORDER, ..self } } else { self }
+    pub fn with_factors_of(self, assembler: &Assembler) -> Self {
+        let posed = &assembler.posed;
+        if posed.form.order <= 2 {
+            return self;
+        }
+        let nodes_across = (assembler.trial.span(0).len() as f64).powf(1.0 / posed.dimension() as f64);
+        let rounding = 100.0 * f64::EPSILON * nodes_across.powi(4);
+        Self { rounding: rounding.clamp(ROUNDING, ROUNDING_OF_HIGHER_ORDER), ..self }
     }
 
     pub fn is_settled(&mut self, change: f64) -> bool {

@@ -233,6 +233,32 @@ fn pinn_has_the_right_derivatives() {
 }
 
 #[test]
+fn higher_orders_and_integrals_have_the_right_derivatives() {
+    pde! {
+        struct Bent;
+        unknown u;
+        lap((1 + x + u^2) * lap(u)) + u * dx(lap(u)) = 1;
+        on "left": u = 1, dx(u) = u^2;
+        on rest: lap(u) = x, dot(grad(lap(u)), n) = u;
+    }
+    pde! {
+        struct Crowded;
+        unknown u, v;
+        -(1 + integral(dx(u)^2)) * lap(u) + sin(integral("right", u * v)) = x;
+        -lap(v) = u - integral(u);
+        on "left": flux(u) = integral(v^2);
+        integral(v^3) = 1;
+    }
+    for posed in [on_grid::<1>(Bent, 1), on_grid::<2>(Bent, 1), on_grid::<1>(Crowded, 1), on_grid::<2>(Crowded, 1)] {
+        let setting = setting(&posed, &Dirichlet::Automatic);
+        for count in [4, 60] {
+            let parts = StrongResidual::new(Sampling::fixed(Points::sobol(count)), None).summands(&setting);
+            check_derivatives("PINN", &setting, parts, false);
+        }
+    }
+}
+
+#[test]
 fn the_rayleigh_loss_has_the_right_derivatives() {
     pde! {
         struct Condensate;

@@ -3,7 +3,7 @@ use residuum::prelude::*;
 pde! {
     struct P;
     unknown u;
-    -x * lap(u) = 1;
+    det(grad(grad(u))) = 1;
     on boundary: u = 0;
 }
 

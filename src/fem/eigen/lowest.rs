@@ -37,7 +37,7 @@ impl Pencil<'_> {
         })?;
         let shifted = self.shifted(&stiffness)?;
         let mut lanczos = Lanczos::new(&shifted, &self.mass, count);
-        let mut settling = Settling::new(self.newton.tolerance).with_factors_of(&self.newton.assembler.posed);
+        let mut settling = Settling::new(self.newton.tolerance).with_factors_of(self.newton.assembler);
         let mut steps = 0;
         loop {
             lanczos.step();

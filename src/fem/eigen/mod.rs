@@ -122,7 +122,8 @@ impl<'a> Pencil<'a> {
         let free = || (0..size).filter(|&k| !self.newton.constraints.fixed[k]);
         let [stiff, heavy] = [stiffness, &self.mass].map(|m| free().map(|k| m.get(k, k).abs()).sum::<f64>());
         // By Weyl's law, this is about the spacing of the lowest eigenvalues.
-        let spacing = stiff / heavy / (size as f64).powf(2.0 / self.newton.assembler.posed.dimension() as f64);
+        let posed = &self.newton.assembler.posed;
+        let spacing = stiff / heavy / (size as f64).powf(posed.form.order.max(2) as f64 / posed.dimension() as f64);
         let can_be_definite = free().all(|k| stiffness.get(k, k) > 0.0 || self.mass.get(k, k) > 0.0);
         let mut solver = Solver::default();
         for attempt in (0..SHIFTS).filter(|_| can_be_definite) {
@@ -144,7 +145,7 @@ impl<'a> Pencil<'a> {
     pub fn power(&self, stiffness: &Sparse, values: &mut Vec<f64>, observe: &mut Observer<'_>) -> Result<Ending> {
         self.scale(values, 1.0)?;
         let shifted = self.shifted(stiffness)?;
-        let mut settling = Settling::new(self.newton.tolerance).with_factors_of(&self.newton.assembler.posed);
+        let mut settling = Settling::new(self.newton.tolerance).with_factors_of(self.newton.assembler);
         for _ in 0..self.newton.iterations {
             let mut next = self.mass.times(values);
             shifted.factor.solve(&mut next);

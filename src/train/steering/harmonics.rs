@@ -100,7 +100,7 @@ impl Steering {
         goes_on: bool,
     ) -> Result<()> {
         self.course.work += OVERHEAD * self.harmonic_weights(harmonics) as f64;
-let waves = self.harmonic_waves(harmonics);
+        let waves = self.harmonic_waves(harmonics);
         design.harmonics = harmonics;
         design.model =
             design.model.periodic_in(&[])?.with_network(&Network::mlp([waves.len()]).activation(Activation::Sine))?;

@@ -1,7 +1,7 @@
 residuum::pde! {
     struct P;
     unknown u;
-    lap(lap(u)) = 1;
+    dx(lap(lap(u))) = 1;
 }
 
 fn main() {}

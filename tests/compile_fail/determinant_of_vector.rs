@@ -1,0 +1,7 @@
+residuum::pde! {
+    struct P;
+    unknown u;
+    -lap(u) = det(grad(u));
+}
+
+fn main() {}
