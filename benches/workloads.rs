@@ -1,6 +1,6 @@
 //! The speed workloads. Each prints its figure alone on the last line.
 //!
-//! Usage: `cargo bench --bench workloads -- {pinn,nodal,gauss_newton,accuracy,fem,transient} [f32|f64]`, or with `--features luminal`,
+//! Usage: `cargo bench --bench workloads -- {pinn,nodal,gauss_newton,accuracy,fem,transient} [f32|f64]`, `-- stokes {2,3}`, or with `--features luminal`,
 //! `-- {pinn,nodal} luminal`
 
 use std::error::Error;
@@ -27,6 +27,15 @@ pde! {
     initial u = 1 - exp(-80 * ((x + 0.05)^2 + (y + 0.02)^2)), v = exp(-80 * ((x - 0.05)^2 + (y - 0.02)^2));
 }
 
+pde! {
+    struct Duct;
+    unknown v: vector, p;
+    -lap(v) + grad(p) = 0;
+    div(v) = 0;
+    on "left": v = vector(k, if k == 0 { prod(j, if j == 0 { 1 } else { 4 * x[j] * (1 - x[j]) }) } else { 0 });
+    on "walls": v = 0;
+}
+
 type Figure = Result<f64, Box<dyn Error>>;
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -34,11 +43,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     let arguments: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with("--")).collect();
     let (engine, precision) = match arguments.get(1).map(String::as_str) {
         Some("f32") => (Engine::Native, Precision::F32),
-        Some("f64") | None => (Engine::Native, Precision::F64),
+        Some("f64" | "2" | "3") | None => (Engine::Native, Precision::F64),
         Some("luminal") => (Engine::Luminal, Precision::F32),
         Some(other) => return Err(format!("the arithmetic is `{other}`, but must be f32, f64 or luminal").into()),
     };
-    let all = ["pinn", "nodal", "gauss_newton", "accuracy", "fem", "transient"].map(String::from);
+    let all = ["pinn", "nodal", "gauss_newton", "accuracy", "fem", "stokes", "transient"].map(String::from);
     for name in arguments.get(..1).unwrap_or(&all) {
         let figure = match name.as_str() {
             "pinn" => pinn(engine, precision),
@@ -46,6 +55,8 @@ fn main() -> Result<(), Box<dyn Error>> {
             "gauss_newton" => gauss_newton(),
             "accuracy" => accuracy(),
             "fem" => fem(),
+            "stokes" if arguments.get(1).is_some_and(|dimension| dimension == "3") => stokes::<3>(15),
+            "stokes" => stokes::<2>(150),
             "transient" => transient(),
             _ => Err(format!("there is no workload `{name}`; there are {}", all.join(", ")).into()),
         };
@@ -130,6 +141,20 @@ fn fem() -> Figure {
     let error = solution.report().error()?.l2;
     println!("{} unknowns, L2 error {error:.2e}", solution.report().unknowns());
     if error < 3e-9 { Ok(seconds) } else { Err("the L2 error is not under 3e-9".into()) }
+}
+
+fn stokes<const D: usize>(grid: usize) -> Figure {
+    println!("stokes: seconds for the space, assembly and solve of Taylor-Hood flow in a duct, grid {grid}");
+    let mesh = Mesh::<D>::unit_cube(grid)?.with_side("walls", |point| point[0] > 1e-9 && point[0] < 1.0 - 1e-9)?;
+    let start = Instant::now();
+    let solution = Duct.on(&mesh)?.solve(Fem::default())?;
+    let seconds = start.elapsed().as_secs_f64();
+    println!(
+        "{} unknowns; the pressure at the centre is {}",
+        solution.report().unknowns(),
+        solution.part("p")?.at([0.5; D])?
+    );
+    Ok(seconds)
 }
 
 /// Like the peer, it has about the loosest tolerance that reaches the error, and leaves the mesh out of the time.

@@ -40,6 +40,7 @@ mod loss;
 
 mod estimate;
 
+mod output;
 mod train;
 
 mod io;
@@ -62,6 +63,7 @@ pub use io::exports::*;
 pub use loss::{DgVariant, Inferred, ResidualNorm, Symbols, Term};
 pub use network::exports::*;
 pub use optimize::{Adam, Bfgs, GaussNewton, Lbfgs, Objective, Optimizer, Schedule, Step, Stepper};
+pub use output::Number;
 pub use pde::graph::Symbol;
 #[doc(hidden)]
 pub use pde::tensor as __tensor;

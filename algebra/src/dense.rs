@@ -166,7 +166,7 @@ fn product(matrix: MatRef<'_, f64>, x: &[f64]) -> Vec<f64> {
 }
 
 /// The lower triangle of `target += factor * a * b`.
-fn update_lower(target: MatMut<'_, f64>, factor: f64, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
+pub(crate) fn update_lower(target: MatMut<'_, f64>, factor: f64, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
     let size = target.nrows();
     if size <= 3 * BLOCK {
         let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
@@ -187,7 +187,8 @@ fn update_lower(target: MatMut<'_, f64>, factor: f64, a: MatRef<'_, f64>, b: Mat
     );
 }
 
-fn update(target: MatMut<'_, f64>, factor: f64, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
+/// `target += factor * a * b`.
+pub(crate) fn update(target: MatMut<'_, f64>, factor: f64, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
     let (rows, columns) = target.shape();
     if rows * columns <= 8 * BLOCK * BLOCK {
         matmul(target, Accum::Add, a, b, factor, Par::Seq);

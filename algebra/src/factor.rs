@@ -3,19 +3,24 @@
 use std::sync::Arc;
 
 use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::solvers::SolveCore;
-use faer::sparse::linalg::LuError;
 use faer::sparse::linalg::cholesky::{LltRef, SymbolicCholesky, SymbolicCholeskyRaw, factorize_symbolic_cholesky};
-use faer::sparse::linalg::solvers::{Lu, SymbolicLu};
+use faer::sparse::linalg::lu::SymbolicLu;
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, Par, Side};
 
 use crate::dense::column_mut;
+use crate::frontal::{Frontal, Tree};
+use crate::pivoting::Pivoting;
+use crate::scaling::{Scaled, multiply};
 use crate::strips::Substitutions;
 use crate::{Pattern, Sparse, norm};
 
 /// An equilibrated matrix whose smallest singular value is below this is singular in double precision.
 const SINGULAR_BELOW: f64 = 8.0 * f64::EPSILON;
+/// `faer` divides its work into this many tasks however many threads there are, so that they change no result.
+const TASKS: usize = 8;
+/// A smaller matrix has too little fill for fronts to pay.
+const FEWEST_FOR_FRONTS: usize = 200;
 
 /// Why a matrix has no factors.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,7 +36,9 @@ pub enum FactorError {
 pub struct Solver {
     pattern: Option<Arc<Pattern>>,
     cholesky: Option<Arc<SymbolicCholesky<u32>>>,
-    lu: Option<SymbolicLu<u32>>,
+    /// The inner `None` says that fronts do not pay.
+    tree: Option<Option<Arc<Tree>>>,
+    lu: Option<Arc<SymbolicLu<u32>>>,
 }
 
 /// The factors of a sparse matrix.
@@ -45,8 +52,8 @@ enum Kind {
     Cholesky(Arc<SymbolicCholesky<u32>>, Vec<f64>),
     /// The same, laid out for speed.
     Strips(Box<Substitutions>),
-    /// Of the transpose, since `faer` reads our rows as columns.
-    Lu(Box<Lu<u32, f64>>),
+    Frontal(Box<Frontal>),
+    Pivoting(Box<Pivoting>),
 }
 
 pub(crate) fn as_columns(matrix: &Sparse) -> SparseColMatRef<'_, u32, f64> {
@@ -80,26 +87,37 @@ pub(crate) fn cholesky_values(
 }
 
 impl Solver {
-    /// Cholesky factors if the matrix is symmetric and positive definite, LU factors otherwise.
-    pub fn factor(&mut self, mut matrix: Sparse) -> Result<Factor, FactorError> {
+    /// Cholesky factors if the matrix is symmetric and positive definite; `LDLᵀ` if it is symmetric up to the signs of its
+    /// rows; and `LU` otherwise.
+    pub fn factor(&mut self, matrix: Sparse) -> Result<Factor, FactorError> {
+        let mut scaled = Scaled::new(matrix);
+        if let Some(kind) = self.definite(&mut scaled)? {
+            return Factor::new(kind, scaled);
+        }
+        scaled.equilibrate();
+        let kind = match self.frontal(&mut scaled)? {
+            Some(kind) => kind,
+            None => self.pivoting(&scaled.matrix)?,
+        };
+        Factor::new(kind, scaled)
+    }
+
+    /// Cholesky factors, or `None` if the matrix is not symmetric and positive definite in double precision.
+    pub fn factor_definite(&mut self, matrix: Sparse) -> Result<Option<Factor>, FactorError> {
+        let mut scaled = Scaled::new(matrix);
+        Ok(self.definite(&mut scaled)?.and_then(|kind| Factor::new(kind, scaled).ok()))
+    }
+
+    fn definite(&mut self, scaled: &mut Scaled) -> Result<Option<Kind>, FactorError> {
+        let matrix = &scaled.matrix;
         if !self.pattern.as_ref().is_some_and(|pattern| Arc::ptr_eq(pattern, &matrix.pattern)) {
             *self = Self { pattern: Some(matrix.pattern.clone()), ..Self::default() };
         }
-        let diagonal: Vec<f64> = (0..matrix.rows()).map(|row| matrix.get(row, row)).collect();
-        let maybe_definite = diagonal.iter().all(|&entry| entry > 0.0) && matrix.is_symmetric();
-        let (row_scales, column_scales) = if maybe_definite {
-            let scales: Vec<f64> = diagonal.iter().map(|&entry| inverse_root(entry)).collect();
-            matrix.update(|row, column, value| value * scales[row] * scales[column]);
-            (scales.clone(), scales)
-        } else {
-            equilibrate(&mut matrix)
-        };
-        let cholesky = if maybe_definite { self.cholesky(&matrix)? } else { None };
-        let kind = cholesky.map_or_else(|| self.lu(&matrix), Ok)?;
-        if kind.is_singular(matrix.rows()) {
-            return Err(FactorError::Singular);
+        if !(matrix.diagonal().iter().all(|&entry| entry > 0.0) && matrix.is_symmetric()) {
+            return Ok(None);
         }
-        Ok(Factor { kind, row_scales, column_scales })
+        scaled.normalise_diagonal();
+        self.cholesky(&scaled.matrix)
     }
 
     fn cholesky(&mut self, matrix: &Sparse) -> Result<Option<Kind>, FactorError> {
@@ -112,53 +130,30 @@ impl Solver {
                 self.cholesky.insert(Arc::new(symbolic.map_err(|_| FactorError::TooLarge)?))
             }
         };
-        Ok(cholesky_values(symbolic, matrix, Par::rayon(0))?.map(|values| Kind::Cholesky(symbolic.clone(), values)))
+        Ok(cholesky_values(symbolic, matrix, Par::rayon(TASKS))?.map(|values| Kind::Cholesky(symbolic.clone(), values)))
     }
 
-    fn lu(&mut self, matrix: &Sparse) -> Result<Kind, FactorError> {
-        let matrix = as_columns(matrix);
+    fn frontal(&mut self, scaled: &mut Scaled) -> Result<Option<Kind>, FactorError> {
+        if self.tree.is_none() && scaled.matrix.rows() >= FEWEST_FOR_FRONTS {
+            self.tree = Some(Tree::new(&scaled.matrix)?.map(Arc::new));
+        }
+        let Some(tree) = self.tree.clone().flatten() else { return Ok(None) };
+        let is_symmetric = scaled.symmetrise();
+        Ok(Frontal::new(tree, &scaled.matrix, is_symmetric)?.map(|factors| Kind::Frontal(Box::new(factors))))
+    }
+
+    fn pivoting(&mut self, matrix: &Sparse) -> Result<Kind, FactorError> {
         let symbolic = match &self.lu {
             Some(symbolic) => symbolic,
-            None => self.lu.insert(SymbolicLu::try_new(matrix.symbolic()).map_err(|_| FactorError::TooLarge)?),
+            None => self.lu.insert(Arc::new(Pivoting::analyse(matrix)?)),
         };
-        match Lu::try_new_with_symbolic(symbolic.clone(), matrix) {
-            Ok(lu) => Ok(Kind::Lu(Box::new(lu))),
-            Err(LuError::SymbolicSingular { .. }) => Err(FactorError::Singular),
-            Err(LuError::Generic(_)) => Err(FactorError::TooLarge),
-        }
+        Ok(Kind::Pivoting(Box::new(Pivoting::new(symbolic.clone(), matrix)?)))
     }
 }
 
-/// The power of two nearest to `1 / sqrt(size)`: scaling by it adds no rounding.
-fn inverse_root(size: f64) -> f64 {
-    if size > 0.0 { (-0.5 * size.log2()).round().exp2() } else { 1.0 }
-}
-
-/// Ruiz's iteration: scales rows and columns until the largest entry of each is near one, whatever the units.
-fn equilibrate(matrix: &mut Sparse) -> (Vec<f64>, Vec<f64>) {
-    let size = matrix.rows();
-    let (mut row_scales, mut column_scales) = (vec![1.0; size], vec![1.0; size]);
-    for _ in 0..12 {
-        let (mut rows, mut columns) = (vec![0.0_f64; size], vec![0.0_f64; size]);
-        for (row, largest) in rows.iter_mut().enumerate() {
-            for (column, value) in matrix.row(row) {
-                *largest = largest.max(value.abs());
-                columns[column] = columns[column].max(value.abs());
-            }
-        }
-        rows.iter_mut().chain(&mut columns).for_each(|largest| *largest = inverse_root(*largest));
-        if rows.iter().chain(&columns).all(|scale| (0.5..=2.0).contains(scale)) {
-            break;
-        }
-        matrix.update(|row, column, value| value * rows[row] * columns[column]);
-        multiply(&mut row_scales, &rows);
-        multiply(&mut column_scales, &columns);
-    }
-    (row_scales, column_scales)
-}
-
-fn multiply(x: &mut [f64], factors: &[f64]) {
-    x.iter_mut().zip(factors).for_each(|(x, factor)| *x *= factor);
+/// A vector that has a part along every other.
+pub(crate) fn probe(size: usize) -> Vec<f64> {
+    (0..size).map(|k| 1.0 + ((k * k) as f64).sin()).collect()
 }
 
 impl Kind {
@@ -170,14 +165,14 @@ impl Kind {
                 LltRef::new(symbolic, values).solve_in_place_with_conj(Conj::No, column_mut(x), Par::Seq, stack);
             }
             Self::Strips(substitutions) => substitutions.solve(x),
-            Self::Lu(lu) if transposed => lu.solve_in_place_with_conj(Conj::No, column_mut(x)),
-            Self::Lu(lu) => lu.solve_transpose_in_place_with_conj(Conj::No, column_mut(x)),
+            Self::Frontal(factors) => factors.solve(x, transposed),
+            Self::Pivoting(factors) => factors.solve(x, transposed),
         }
     }
 
     /// Rounding hides a zero pivot, so estimate the smallest singular value by inverse iteration.
     fn is_singular(&self, size: usize) -> bool {
-        let mut x: Vec<f64> = (0..size).map(|k| 1.0 + ((k * k) as f64).sin()).collect();
+        let mut x = probe(size);
         self.solve(&mut x, false);
         let before = norm(&x);
         self.solve(&mut x, true);
@@ -187,9 +182,16 @@ impl Kind {
 }
 
 impl Factor {
+    fn new(kind: Kind, Scaled { rows, columns, .. }: Scaled) -> Result<Self, FactorError> {
+        if kind.is_singular(rows.len()) {
+            return Err(FactorError::Singular);
+        }
+        Ok(Self { kind, row_scales: rows, column_scales: columns })
+    }
+
     /// Whether these are Cholesky factors, which shows the matrix to be symmetric and positive definite.
     pub fn is_cholesky(&self) -> bool {
-        !matches!(self.kind, Kind::Lu(_))
+        matches!(self.kind, Kind::Cholesky(..) | Kind::Strips(_))
     }
 
     /// The same factors, for hundreds of solves. Cholesky factors without large dense blocks become some times as quick,

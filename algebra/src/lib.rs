@@ -5,9 +5,12 @@
 
 mod dense;
 mod factor;
+mod frontal;
 mod gram;
 mod incomplete;
+mod pivoting;
 mod recycle;
+mod scaling;
 mod single;
 mod sparse;
 mod strips;

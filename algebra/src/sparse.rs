@@ -141,6 +141,11 @@ impl Sparse {
         self.pattern.position(row, column as u32).map_or(0.0, |position| self.values[position])
     }
 
+    /// The entries on the diagonal.
+    pub fn diagonal(&self) -> Vec<f64> {
+        (0..self.rows()).into_par_iter().with_min_len(ROWS_PER_TASK).map(|row| self.get(row, row)).collect()
+    }
+
     /// Replaces each stored entry by a function of its row, column and value.
     pub fn update(&mut self, entry: impl Fn(usize, usize, f64) -> f64) {
         for row in 0..self.rows() {
@@ -278,10 +283,15 @@ impl Sparse {
 
     /// Whether the matrix equals its transpose, up to the rounding of an assembly.
     pub fn is_symmetric(&self) -> bool {
-        let roots: Vec<f64> = (0..self.rows()).map(|row| self.get(row, row).abs().sqrt()).collect();
+        let roots: Vec<f64> = self.diagonal().iter().map(|entry| entry.abs().sqrt()).collect();
+        // A row with no diagonal entry has its rounding from its other entries.
+        let largest =
+            |row: usize| if roots[row] == 0.0 { crate::max_norm(&self.values[self.pattern.span(row)]) } else { 0.0 };
         (0..self.rows()).into_par_iter().with_min_len(ROWS_PER_TASK).all(|row| {
             self.row(row).all(|(column, value)| {
-                (value - self.get(column, row)).abs() <= 1e-13 * (value.abs() + roots[row] * roots[column])
+                let difference = (value - self.get(column, row)).abs();
+                difference <= 1e-13 * (value.abs() + roots[row] * roots[column])
+                    || difference <= 1e-13 * (largest(row) + largest(column))
             })
         })
     }

@@ -21,8 +21,8 @@ const STATEMENTS: [&str; 9] = [
     "struct P ; unknown u ; eigenvalue l ; - dx ( dx ( u ) ) = l * u ; on 3 : flux ( u ) = l * u ;",
     "struct P ; unknown u ; - lap ( u ) = max ( atan2 ( y , x ) , 1 ) ; u >= 0 ; on 1 : friction ( u ) <= 2 ;",
     r#"struct P { k : Complex } unknown h : complex ; time t in 0 .. 1 ; initial h = sech ( x ) + i ;
-       i * dt ( h ) + k * x * lap ( h ) + abs ( h ) ^ 2 * conj ( h ) = integral ( h , "a" | 2 ) ;
-       on 1 : re ( h ) = 0 ; integral ( im ( h ) , boundary ) = 1 ;"#,
+       i * dt ( h ) + k * x * lap ( h ) + abs ( h ) ^ 2 * conj ( h ) = integral ( "a" | 2 , h ) ;
+       on 1 : re ( h ) = 0 ; integral ( boundary , im ( h ) ) = 1 ;"#,
     "struct P ; unknown w ; div ( div ( grad ( grad ( w ) ) ) ) + dx ( dx ( dx ( w ) ) ) = erf ( x ) ;
      on boundary : moment ( w ) = 0 , flux ( w ) = w ;",
     "struct P { b : VectorFunction } unknown v : vector ;

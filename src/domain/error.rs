@@ -38,6 +38,15 @@ pub enum DomainError {
         corners: Vec<Vec<f64>>,
     },
 
+    /// A curved cell is turned inside out.
+    #[error("cell {cell} is so curved that it is turned inside out at {point:?}")]
+    #[non_exhaustive]
+    InvertedCell {
+        /// The cell.
+        cell: usize,
+        /// Where.
+        point: Vec<f64>,
+    },
     /// Two cells have the same vertices.
     #[error("cells {} and {} have the same vertices", cells[0], cells[1])]
     #[non_exhaustive]

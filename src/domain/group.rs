@@ -2,7 +2,6 @@
 
 use std::fmt;
 
-use super::simplex::measure_in_space;
 use super::{DomainError, Triangulation};
 use crate::{Result, Tag};
 
@@ -142,9 +141,16 @@ impl Triangulation {
     }
 
     fn measured_group(&self, label: Label, dimension: usize, members: Vec<u32>, vertices: Vec<u32>) -> Group {
-        let simplices = vertices.chunks_exact(dimension + 1);
-        let measure = simplices.fold(0.0, |sum, simplex| sum + measure_in_space(&self.corners(simplex)[..=dimension]));
+        let measure = self.measure_of(dimension, &members, &vertices);
         Group { label, dimension, members, vertices, measure, detached: Detached::default() }
+    }
+
+    pub(super) fn measure_groups(&mut self) {
+        let mut groups = std::mem::take(&mut self.groups);
+        for group in &mut groups {
+            group.measure = self.measure_of(group.dimension, &group.members, &group.vertices);
+        }
+        self.groups = groups;
     }
 
     /// The groups with this name or number, which may be of several dimensions.

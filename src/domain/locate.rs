@@ -8,8 +8,11 @@ use rayon::prelude::*;
 use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};
 
+use super::Triangulation;
 use super::simplex::pad;
-use super::{Triangulation, bounding_box};
+
+/// A point of the true curve may be off that of a round shape's cell by this many times the slack.
+const CURVED_SLACK: f64 = 200.0;
 
 /// How far beyond the range of a coordinate rounding may put a point that belongs to it.
 pub(super) fn slack(lower: f64, upper: f64) -> f64 {
@@ -28,7 +31,7 @@ impl Locator {
         let (lower, upper) = mesh.bounds();
         let slack = lower.zip_map(&upper, slack);
         let boxes = (0..mesh.cell_count()).map(|cell| {
-            let (lower, upper) = bounding_box(mesh.cell(cell).iter().map(|&vertex| mesh.vertex(vertex as usize)));
+            let (lower, upper) = mesh.map(cell).bounds();
             let lower = key(mesh.dimension(), |axis| lower[axis] - slack[axis]);
             let upper = key(mesh.dimension(), |axis| upper[axis] + slack[axis]);
             GeomWithData::new(Rectangle::from_corners(lower, upper), cell as u32)
@@ -43,10 +46,11 @@ impl Locator {
         let mut best_depth = f64::NEG_INFINITY;
         let _ = self.tree.locate_all_at_point_int(key(dimension, |axis| point[axis]), |candidate| {
             let cell = candidate.data as usize;
-            let simplex = mesh.simplex(cell);
-            let barycentric = simplex.barycentric(point);
+            let map = mesh.map(cell);
+            let barycentric = map.barycentric(point);
+            let slack = if map.is_curved() { CURVED_SLACK * self.slack } else { self.slack };
             let depth = barycentric[..=dimension].iter().copied().fold(f64::INFINITY, f64::min);
-            let is_near = |k: usize| barycentric[k] >= -simplex.gradients[k].abs().dot(&self.slack);
+            let is_near = |k: usize| barycentric[k] >= -map.simplex.gradients[k].abs().dot(&slack);
             if depth > best_depth && (0..=dimension).all(is_near) {
                 best = Some((cell, barycentric));
                 best_depth = depth;
@@ -68,10 +72,7 @@ impl Triangulation {
         let target = pad(point);
         let foot = |&facet: &u32| {
             let cell = self.facets()[facet as usize].inner.cell as usize;
-            let simplex = self.simplex(cell);
-            let shares = simplex.barycentric(point).map(|share| share.max(0.0));
-            let total: f64 = shares.iter().sum();
-            (cell, simplex.point(&shares.map(|share| share / total)))
+            (cell, self.map(cell).foot(point))
         };
         let feet = self.boundary().iter().map(foot);
         let nearest = feet.min_by(|a, b| (a.1 - target).norm().total_cmp(&(b.1 - target).norm()));

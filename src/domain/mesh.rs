@@ -10,7 +10,8 @@ use super::simplex::pad;
 use super::{DomainError, Group, Label, Tag, Triangulation, generate};
 use crate::{Error, Result};
 
-/// A mesh of segments (`D` = 1), triangles (2) or tetrahedra (3), with named groups. Cloning it is cheap.
+/// A mesh of segments (`D` = 1), triangles (2) or tetrahedra (3), straight or curved, with named groups. Cloning
+/// it is cheap.
 ///
 /// The sides of an interval, rectangle or cuboid are the groups `"left"` and `"right"` (along x), `"bottom"` and
 /// `"top"` (y), `"back"` and `"front"` (z), numbered from 1 in that order. A mesh has at most 30 million cells.
@@ -66,6 +67,7 @@ impl Mesh<2> {
     }
 
     /// A regular polygon inscribed in a circle, with edges about `size` long. Its boundary is `"outline"`, number 1.
+    /// [`Ball::mesh`](crate::Ball::mesh) gives the circle itself.
     ///
     /// # Errors
     /// If a number is not finite, the radius or size is not positive, or there would be too many cells.
@@ -146,13 +148,24 @@ impl<const D: usize> Mesh<D> {
 
     /// Halves every edge, which cuts each cell into `2^D`, and keeps the groups.
     ///
-    /// Repeating this does not degrade the shape of the cells. The domain stays the same: new vertices are not moved
-    /// out to the curved boundary of a disc. Vertices are numbered anew.
+    /// Repeating this does not degrade the shape of the cells. The domain stays the same: new vertices are on the
+    /// curves of curved cells, and on the edges of a polygon. Vertices are numbered anew.
     ///
     /// # Errors
     /// If there would be too many cells.
     pub fn refine(&self) -> Result<Self> {
         Ok(Self::wrap(self.0.subdivide(2)?.0))
+    }
+
+    /// The same vertices, cells and groups, with straight edges in place of any curved ones.
+    #[must_use]
+    pub fn straightened(&self) -> Self {
+        Self::wrap(self.0.straightened())
+    }
+
+    /// The number of cells that are curved.
+    pub fn curved_cell_count(&self) -> usize {
+        self.0.curves().map_or(0, |curves| curves.cells().len())
     }
 
     /// Adds a group of the cells whose centroids pass the test.

@@ -2,6 +2,8 @@
 
 mod bisect;
 mod csg;
+mod curved;
+mod element;
 mod error;
 mod generate;
 mod geometry;
@@ -21,7 +23,10 @@ mod tests;
 mod topology;
 mod triangulation;
 
+pub(crate) use curved::{Bending, CellMap, Curves, Frame};
+pub(crate) use element::{Basis, Element, MAX_DEGREE};
 pub(crate) use exports::*;
+pub(crate) use generate::inscribed_ball;
 pub(crate) use geometry::{Geometry, coordinates_of, geometry_of};
 pub(crate) use group::{Detached, Label};
 pub(crate) use outline::Outline;

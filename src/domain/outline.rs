@@ -33,6 +33,7 @@ impl Geometry {
     pub(crate) fn outline(&self) -> Option<Outline> {
         let (lower, upper) = self.bounds();
         match self {
+            Self::Mesh(mesh) if mesh.has_curved_boundary() => None,
             Self::Mesh(mesh) => match box_faces(mesh, &lower, &upper) {
                 Some(faces) => Some(Outline::Cuboid { lower, upper, faces }),
                 None => convex_polygon(mesh),

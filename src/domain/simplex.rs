@@ -12,8 +12,8 @@ pub(crate) struct Simplex {
     pub measure: f64,
     /// The gradients of the barycentric coordinates.
     pub gradients: [Vector3<f64>; 4],
-    corners: [Vector3<f64>; 4],
-    dimension: usize,
+    pub(super) corners: [Vector3<f64>; 4],
+    pub(super) dimension: usize,
 }
 
 impl Simplex {

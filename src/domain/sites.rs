@@ -1,8 +1,6 @@
 //! Points at given places in the cells of a mesh.
 
-use nalgebra::Vector3;
-
-use super::{Rule, Samples, Side, Triangulation};
+use super::{CellMap, Rule, Samples, Side, Simplex, Triangulation};
 
 impl Samples {
     /// Points of weight one that belong to no cell.
@@ -45,45 +43,64 @@ impl Samples {
 
     /// Appends a rule's points in one cell.
     pub(crate) fn push_cell(&mut self, mesh: &Triangulation, cell: usize, rule: &Rule) {
-        let simplex = mesh.simplex(cell);
-        self.push_points(cell, rule, simplex.measure, |barycentric| simplex.point(barycentric));
+        self.push_points(cell, &mesh.map(cell), None, rule);
     }
 
     /// Appends the points of a rule that has been lifted to this side of a facet, with the normal out of that side.
     pub(crate) fn push_side(&mut self, mesh: &Triangulation, side: Side, rule: &Rule) {
-        let simplex = mesh.simplex(side.cell as usize);
-        let local = side.local as usize;
-        self.push_points(side.cell as usize, rule, simplex.facet_measure(local), |barycentric| {
-            simplex.point(barycentric)
-        });
-        let normal = simplex.normal(local);
-        for _ in rule.points.iter() {
-            self.normals.extend(&normal.as_slice()[..self.dimension]);
+        self.push_points(side.cell as usize, &mesh.map(side.cell as usize), Some(side.local.into()), rule);
+    }
+
+    /// The same for a cell whose map is at hand, or for its facet opposite the `local` vertex.
+    #[inline]
+    pub(crate) fn push_points(&mut self, cell: usize, map: &CellMap<'_>, local: Option<usize>, rule: &Rule) {
+        if !map.is_curved() {
+            return self.push_straight(cell, &map.simplex, local, &rule.points, &rule.weights);
+        }
+        for (point, &weight) in rule.points.iter().zip(&rule.weights) {
+            self.push_straight(cell, &map.tangent(point), local, &[*point], &[weight]);
         }
     }
 
-    pub(crate) fn push_points(
+    #[inline]
+    fn push_straight(
         &mut self,
         cell: usize,
-        rule: &Rule,
-        measure: f64,
-        place: impl Fn(&[f64; 4]) -> Vector3<f64>,
+        simplex: &Simplex,
+        local: Option<usize>,
+        points: &[[f64; 4]],
+        weights: &[f64],
     ) {
-        for (barycentric, weight) in rule.points.iter().zip(&rule.weights) {
-            self.coordinates.extend(&place(barycentric).as_slice()[..self.dimension]);
+        let measure = local.map_or(simplex.measure, |local| simplex.facet_measure(local));
+        let normal = local.map(|local| simplex.normal(local));
+        for (barycentric, weight) in points.iter().zip(weights) {
+            self.coordinates.extend(&simplex.point(barycentric).as_slice()[..self.dimension]);
             self.weights.push(weight * measure);
             self.cells.push(cell as u32);
+            if let Some(normal) = &normal {
+                self.normals.extend(&normal.as_slice()[..self.dimension]);
+            }
         }
     }
 }
 
 impl Triangulation {
     pub(crate) fn cell_centre(&self, cell: usize) -> Vec<f64> {
-        self.centroid(self.cell(cell)).as_slice()[..self.dimension()].to_vec()
+        self.centre_in(cell, self.cell(cell))
     }
 
     pub(crate) fn facet_centre(&self, facet: usize) -> Vec<f64> {
-        self.centroid(self.facet_vertices(facet)).as_slice()[..self.dimension()].to_vec()
+        self.centre_in(self.facets()[facet].inner.cell as usize, self.facet_vertices(facet))
+    }
+
+    /// The middle of some of a cell's vertices.
+    fn centre_in(&self, cell: usize, vertices: &[u32]) -> Vec<f64> {
+        let mut centre = self.centroid(vertices);
+        if let Some(curves) = self.curves() {
+            let is_among = |local: usize| self.cell(cell).get(local).is_some_and(|vertex| vertices.contains(vertex));
+            centre += curves.at(cell, &std::array::from_fn(|local| f64::from(is_among(local)) / vertices.len() as f64));
+        }
+        centre.as_slice()[..self.dimension()].to_vec()
     }
 
     /// A rule's points in each of the cells.

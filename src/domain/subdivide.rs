@@ -64,6 +64,15 @@ impl Triangulation {
     /// Cuts every edge into `parts` and keeps the groups. Also returns the parent of each new cell; the children of
     /// a cell are consecutive. Vertices are numbered anew.
     pub(crate) fn subdivide(&self, parts: usize) -> Result<(Self, Vec<u32>)> {
+        self.subdivided(parts, true)
+    }
+
+    /// The same with straight cells, whose vertices are on any curves. That is much quicker, and serves for output.
+    pub(crate) fn facetted(&self, parts: usize) -> Result<(Self, Vec<u32>)> {
+        self.subdivided(parts, false)
+    }
+
+    fn subdivided(&self, parts: usize, keeps_curves: bool) -> Result<(Self, Vec<u32>)> {
         if parts == 0 {
             return Err(Error::invalid("the number of parts of an edge", parts, "at least 1"));
         }
@@ -81,9 +90,9 @@ impl Triangulation {
             combine(&self.corners(&multiset.map(|(vertex, _)| vertex)), &weights)
         };
         let vertices = multisets.iter().map(position).collect();
-        let mut fine = Self::new(dimension, vertices, patterns[dimension].split(cells, &multisets))?;
-
         let children = parts.pow(dimension as u32) as u32;
+        let cells = patterns[dimension].split(cells, &multisets);
+        let mut fine = self.divided_into(vertices, cells, |cell| cell / children as usize, keeps_curves)?;
         for group in self.groups() {
             let label = group.label.clone();
             let refined = if group.dimension() == dimension {

@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 use std::fmt;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use nalgebra::Vector3;
 use rayon::prelude::*;
@@ -11,7 +11,7 @@ use super::bisect::Marked;
 use super::locate::Locator;
 use super::simplex::combine;
 use super::topology::Connectivity;
-use super::{DomainError, Facet, Group, Simplex};
+use super::{Curves, DomainError, Facet, Group, Simplex};
 use crate::{Error, Result};
 
 /// A conforming mesh of segments, triangles or tetrahedra. Points are padded with zeros to three coordinates.
@@ -21,10 +21,11 @@ pub(crate) struct Triangulation {
     vertices: Vec<Vector3<f64>>,
     cells: Vec<u32>,
     topology: Connectivity,
-    groups: Vec<Group>,
-    bounds: (Vector3<f64>, Vector3<f64>),
-    measure: f64,
-    locator: OnceLock<Locator>,
+    pub(super) groups: Vec<Group>,
+    pub(super) curves: Option<Arc<Curves>>,
+    pub(super) bounds: (Vector3<f64>, Vector3<f64>),
+    pub(super) measure: f64,
+    pub(super) locator: OnceLock<Locator>,
     /// If the mesh was made by bisection: how each cell is to be cut next.
     pub(super) marks: Vec<Marked>,
     /// Whether it stands for no space at all. All its nodes are then one.
@@ -71,6 +72,7 @@ impl Triangulation {
             cells,
             topology,
             groups: Vec::new(),
+            curves: None,
             bounds,
             measure,
             locator,
@@ -120,6 +122,7 @@ impl Triangulation {
         &self.cells[cell * (self.dimension + 1)..][..=self.dimension]
     }
 
+    /// The straight simplex of its corners. See [`map`](Self::map) for a cell that may be curved.
     pub(crate) fn simplex(&self, cell: usize) -> Simplex {
         Simplex::new(self.dimension, self.corners(self.cell(cell)))
     }

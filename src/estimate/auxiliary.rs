@@ -1,12 +1,9 @@
 //! The meshes that error equations are solved on.
 
 use std::array::from_fn;
-use std::collections::HashMap;
 use std::sync::Arc;
 
-use nalgebra::Vector3;
-
-use crate::domain::{Geometry, Samples, Triangulation};
+use crate::domain::{Geometry, Samples, Triangulation, inscribed_ball};
 use crate::field::{AnyField, Probe};
 use crate::posed::{Approach, DirichletJump, Imposed, Posed};
 use crate::{Error, Mesh, Result};
@@ -91,7 +88,7 @@ impl Auxiliary {
             Geometry::Mesh(mesh) => Self::exact(posed, mesh.clone(), parts),
             Geometry::Solid(solid) => Self::approximate(posed, solid.mesh(parts * divisions)?),
             Geometry::Ball { centre, radius } if centre.len() > 1 => {
-                Self::approximate(posed, inscribed(centre, *radius, parts * divisions / 2)?)
+                Self::approximate(posed, Arc::new(inscribed_ball(centre, *radius, parts * divisions / 2)?))
             }
             shape => {
                 let (lower, upper) = shape.bounds();
@@ -115,6 +112,11 @@ impl Auxiliary {
         let posed = Arc::new(original.on_mesh(mesh.clone())?);
         let parents = (0..mesh.cell_count() as u32).collect();
         Ok(Self { posed, base: mesh.clone(), mesh, parents, original: Some(original.clone()), misses_feature: false })
+    }
+
+    /// The problem on the mesh that indicators are given on.
+    pub fn on_base(&self) -> Result<Posed> {
+        self.posed.on_mesh(self.base.clone())
     }
 
     /// Whether the mesh fills the domain.
@@ -160,27 +162,4 @@ fn grid(lower: &[f64], upper: &[f64], divisions: usize) -> Result<Arc<Triangulat
         (&[a, b], &[c, d]) => Mesh::rectangle([a, b], [c, d], [divisions; 2])?.triangulation().clone(),
         _ => Mesh::cuboid(from_fn(|i| lower[i]), from_fn(|i| upper[i]), [divisions; 3])?.triangulation().clone(),
     })
-}
-
-/// A mesh of a ball whose outer vertices are on its sphere: a grid in each orthant, with its shells made round.
-fn inscribed(centre: &[f64], radius: f64, shells: usize) -> Result<Arc<Triangulation>> {
-    let dimension = centre.len();
-    let orthant = grid(&vec![0.0; dimension], &vec![shells as f64; dimension], shells)?;
-    let mut numbers = HashMap::new();
-    let mut vertices = Vec::new();
-    let mut cells = Vec::new();
-    for signs in 0..1 << dimension {
-        for &vertex in (0..orthant.cell_count()).flat_map(|cell| orthant.cell(cell)) {
-            let sign = |axis: usize| if signs >> axis & 1 == 0 { 1 } else { -1 };
-            let key: [i64; 3] = from_fn(|axis| sign(axis) * orthant.vertex(vertex as usize)[axis].round() as i64);
-            cells.push(*numbers.entry(key).or_insert_with(|| {
-                let point = key.map(|entry| entry as f64 / shells as f64);
-                let length = residuum_algebra::norm(&point).max(f64::MIN_POSITIVE);
-                let scale = radius * (residuum_algebra::max_norm(&point) / length);
-                vertices.push(Vector3::from_fn(|axis, _| centre.get(axis).unwrap_or(&0.0) + scale * point[axis]));
-                vertices.len() as u32 - 1
-            }));
-        }
-    }
-    Triangulation::new(dimension, vertices, cells).map(Arc::new)
 }

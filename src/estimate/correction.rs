@@ -81,6 +81,11 @@ impl ErrorEquation {
         Ok(assembler)
     }
 
+    /// Integrals whose unknowns are those of the field, against each basis function.
+    pub fn vector(&self, integrals: &[Integral], field: &AnyField) -> Result<Vec<f64>> {
+        self.assembler(integrals, field)?.vector(&[])
+    }
+
     /// `R`: what the field leaves of the weak form, for each basis function that vanishes on the Dirichlet sides.
     pub fn residual(&self, field: &AnyField) -> Result<Vec<f64>> {
         self.residual_near(field, field)
@@ -90,7 +95,7 @@ impl ErrorEquation {
     /// `near` stands in for it.
     pub fn residual_near(&self, field: &AnyField, near: &AnyField) -> Result<Vec<f64>> {
         let mut residual = self.across_gap(near)?;
-        add_scaled(&mut residual, -1.0, &self.assembler(&self.residual, field)?.vector(&[])?);
+        add_scaled(&mut residual, -1.0, &self.vector(&self.residual, field)?);
         self.constraints.clear(&mut residual);
         Ok(residual)
     }

@@ -53,7 +53,7 @@ impl Auxiliary {
         let mut coarse = 0;
         for cell in 0..finer.cell_count() {
             let is_outside =
-                self.mesh.simplex(coarse).barycentric(&finer.cell_centre(cell)).iter().any(|&share| share < 0.0);
+                self.mesh.map(coarse).barycentric(&finer.cell_centre(cell)).iter().any(|&share| share < 0.0);
             coarse += usize::from(is_outside && coarse + 1 < self.mesh.cell_count());
             parents.push(self.parents[coarse]);
         }

@@ -9,7 +9,7 @@ use std::ops::ControlFlow::Continue;
 
 use residuum_algebra::{Solver, max_norm, minus};
 
-use super::newton::Observer;
+use super::newton::{Load, Observer};
 use super::{Assembler, Ending, Integral, Newton, Support};
 use crate::domain::Samples;
 use crate::pde::graph::Expr;
@@ -215,8 +215,12 @@ impl<'a> ActiveSet<'a> {
                 (None, None) => {}
             }
         }
-        Newton { constraints: &constraints, ..*self.newton }
-            .run_loaded(values, &forces, solver, &mut |_, _| Continue(()))
+        Newton { constraints: &constraints, ..*self.newton }.run_loaded(
+            values,
+            Load { forces: &forces, springs: None },
+            solver,
+            &mut |_, _| Continue(()),
+        )
     }
 
     /// The nodes whose value or reaction contradicts their state, each with its next one.

@@ -9,7 +9,7 @@ use residuum_algebra::Sparse;
 
 use super::stepping::initial_state;
 use super::system::dirichlet_data;
-use super::{Assembler, Integral, Interpolant, Spaces, Support, Upwinding};
+use super::{Assembler, Integral, Interpolant, Spaces, Support};
 use crate::field::{AnyField, Source};
 use crate::pde::Variables;
 use crate::pde::graph::{Expr, Leaf};
@@ -211,7 +211,7 @@ fn assembler(posed: &Arc<Posed>, spaces: &Spaces, integrals: &[Integral]) -> Res
 /// The problem's weak form and conditions at points, with each expression rewritten.
 fn rewritten<'g>(posed: &'g Arc<Posed>, spaces: &Spaces, rewrite: impl Fn(Expr<'g>) -> Expr<'g>) -> Result<Assembler> {
     let graph = posed.graph();
-    let mut integrals = Integral::upwinded(posed, &spaces.degrees(), Upwinding::FirstOrder)?;
+    let mut integrals = Integral::upwinded(posed, &spaces.degrees())?;
     for term in integrals.iter_mut().flat_map(|integral| &mut integral.terms) {
         *term = rewrite(graph.expr(*term)).id();
     }
@@ -253,7 +253,7 @@ fn part_with_rates<'g>(posed: &'g Posed, expr: Expr<'g>) -> Expr<'g> {
 fn rates_multiply_unknowns(posed: &Posed) -> Result<bool> {
     let graph = posed.graph();
     let is_rate = |(component, _): &(usize, Vec<usize>)| *component < posed.components();
-    let integrals = Integral::upwinded(posed, &vec![2; posed.components()], Upwinding::FirstOrder)?;
+    let integrals = Integral::upwinded(posed, &vec![2; posed.components()])?;
     let mut terms: Vec<_> = integrals.into_iter().flat_map(|integral| integral.terms).collect();
     terms.extend(posed.pins.iter().map(|pin| pin.mismatch));
     let exprs: Vec<_> =

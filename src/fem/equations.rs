@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Assembler, Constraints, Integral, Interpolant, Newton, Spaces, Upwinding};
+use super::{Assembler, Constraints, Integral, Interpolant, Newton, Spaces};
 use crate::Result;
 use crate::pde::graph::ExprId;
 use crate::posed::Posed;
@@ -13,9 +13,9 @@ pub(crate) struct Equations {
 }
 
 impl Equations {
-    pub fn new(posed: &Arc<Posed>, degrees: &[usize], upwinding: Upwinding) -> Result<Self> {
+    pub fn new(posed: &Arc<Posed>, degrees: &[usize]) -> Result<Self> {
         let spaces = Spaces::of_problem(posed, degrees)?;
-        let integrals = Integral::upwinded(posed, degrees, upwinding)?;
+        let integrals = Integral::upwinded(posed, degrees)?;
         let order = 2 * spaces.highest_degree() + 2;
         let constraints = Constraints::new(posed, &spaces, &[])?;
         let mut assembler = Assembler::new(posed.clone(), spaces.clone(), spaces, &integrals, order)?;

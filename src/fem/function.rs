@@ -65,12 +65,14 @@ struct BasesAtPoint {
 
 impl BasesAtPoint {
     fn move_to(&mut self, spaces: &Spaces, cell: usize, point: &[f64], order: usize) {
-        let simplex = spaces.mesh().simplex(cell);
+        let map = spaces.mesh().map(cell);
         let dimension = spaces.mesh().dimension();
+        let barycentric = [map.barycentric(&point[..dimension])];
+        let frames = map.frames(&barycentric, order);
         self.mapped.resize_with(spaces.distinct.len(), Basis::default);
         for (basis, space) in self.mapped.iter_mut().zip(&spaces.distinct) {
-            space.element.tabulate_into(&[simplex.barycentric(&point[..dimension])], order, &mut self.reference);
-            basis.map(&self.reference, dimension, &simplex);
+            space.element.tabulate_into(&barycentric, order, &mut self.reference);
+            basis.map_in(&self.reference, dimension, &map.simplex, &frames);
         }
     }
 }
@@ -83,9 +85,11 @@ impl Interpolant {
         let mut points = first..;
         for run in cells.chunk_by(|a, b| a == b) {
             let cell = run[0] as usize;
-            let simplex = mesh.simplex(run[0] as usize);
+            let map = mesh.map(cell);
             for point in points.by_ref().take(run.len()) {
-                let barycentric = simplex.barycentric(&samples.point(point)[..mesh.dimension()]);
+                let barycentric = map.barycentric(&samples.point(point)[..mesh.dimension()]);
+                let tangent = map.is_curved().then(|| map.tangent(&barycentric));
+                let simplex = tangent.as_ref().unwrap_or(&map.simplex);
                 for (component, jet) in (0..spaces.components()).zip(&mut jets) {
                     let nodal = spaces.cell(component, cell).map(|unknown| self.values[unknown]);
                     let (value, slopes) = spaces.of(component).element.evaluate(&barycentric, nodal);

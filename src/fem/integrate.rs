@@ -7,7 +7,7 @@ use residuum_algebra::{Pattern, add_scaled, dot};
 use super::joints::KINK;
 use super::placement::{Batch, Placement, Placements};
 use super::{Assembler, Basis, Integral, Spaces};
-use crate::domain::Samples;
+use crate::domain::{CellMap, Frame, Samples};
 use crate::field::Probe;
 use crate::pde::graph::{Expr, Leaf, Outputs, Program};
 use crate::posed::{Care, Posed};
@@ -162,30 +162,27 @@ impl Compiled {
             let joint = self.placements.support.joints().get(item);
             let side = joint.map(|joint| joint.side).or_else(|| self.placements.support.sites().side(mesh, item));
             let (cell, placement) = side.map_or((item, 0), |side| (side.cell as usize, side.local as usize));
-            let simplex = mesh.simplex(cell);
+            let map = mesh.map(cell);
             let placement = own.unwrap_or(&self.placements.plain[placement]);
-            match side {
-                Some(side) => samples.push_side(mesh, side, &placement.rule),
-                None => samples.push_points(cell, &placement.rule, simplex.measure, |point| simplex.point(point)),
-            }
-            let map = |bases: &mut Vec<Basis>, references: &[Basis], simplex| {
+            samples.push_points(cell, &map, side.map(|side| side.local.into()), &placement.rule);
+            let mapped = |bases: &mut Vec<Basis>, references: &[Basis], map: &CellMap<'_>, frames: &[Frame]| {
                 bases.resize_with(references.len(), Basis::default);
                 for (basis, reference) in bases.iter_mut().zip(references) {
-                    basis.map(reference, dimension, simplex);
+                    basis.map_in(reference, dimension, &map.simplex, frames);
                 }
             };
-            let parent =
-                assembler.parents.as_ref().map(|parents| assembler.trial.mesh().simplex(parents[cell] as usize));
+            let frames = map.frames(&placement.rule.points, self.placements.highest);
             local.cell = cell;
-            map(&mut local.test, &placement.test, &simplex);
-            if let Some(parent) = &parent {
-                let inside = |point| parent.barycentric(simplex.point(point).as_slice());
+            mapped(&mut local.test, &placement.test, &map, &frames);
+            if let Some(parents) = &assembler.parents {
+                let parent = assembler.trial.mesh().map(parents[cell] as usize);
+                let inside = |point| parent.barycentric(map.point(point).as_slice());
                 let points: Vec<_> = placement.rule.points.iter().map(inside).collect();
                 let references: Vec<_> =
                     assembler.trial.distinct.iter().map(|s| s.element.tabulate(&points, 1)).collect();
-                map(&mut local.trial, &references, parent);
+                mapped(&mut local.trial, &references, &parent, &parent.frames(&points, 1));
             } else if self.is_mixed {
-                map(&mut local.trial, &placement.trial, &simplex);
+                mapped(&mut local.trial, &placement.trial, &map, &frames);
             }
             local.neighbour = joint.map(|joint| joint.neighbour);
             let Some(joint) = joint else { continue };

@@ -5,7 +5,7 @@ use nalgebra::Vector3;
 use super::{Basis, Element};
 use crate::Result;
 use crate::domain::simplex::pad;
-use crate::domain::{Rule, Side, Simplex, Triangulation};
+use crate::domain::{Rule, Side, Triangulation};
 use crate::posed::Posed;
 
 /// Among the axes of a derivative of an unknown: the jump of its normal derivative, which is the sum of the outward
@@ -60,18 +60,18 @@ impl Joint {
     /// count only in a further derivative: the [`KINK`].
     pub fn extend(&self, basis: &mut Basis, element: &Element, mesh: &Triangulation, rule: &Rule) {
         let Basis { nodes, points, .. } = *basis;
-        let own: Simplex = mesh.simplex(self.side.cell as usize);
-        let other = mesh.simplex(self.neighbour);
+        let own = mesh.map(self.side.cell as usize);
+        let other = mesh.map(self.neighbour);
         let there: Vec<_> =
             rule.points.iter().map(|point| other.barycentric((own.point(point) + self.shift).as_slice())).collect();
         let mut beyond = Basis::default();
-        beyond.map(&element.tabulate(&there, 1), mesh.dimension(), &other);
-        let normal = own.normal(self.side.local as usize);
+        beyond.map_in(&element.tabulate(&there, 1), mesh.dimension(), &other.simplex, &other.frames(&there, 1));
         let mut values: Vec<f64> = Vec::with_capacity(2 * (basis.values.len() + nodes * points));
         for row in basis.values.chunks(nodes) {
             values.extend(row.iter().chain(std::iter::repeat_n(&0.0, nodes)));
         }
-        for point in 0..points {
+        for (point, barycentric) in rule.points.iter().enumerate() {
+            let normal = own.tangent(barycentric).normal(self.side.local as usize);
             for (basis, sign) in [(&*basis, 1.0), (&beyond, -1.0)] {
                 let slope = |node| {
                     (0..mesh.dimension()).map(|axis| normal[axis] * basis.row(1 + axis, point)[node]).sum::<f64>()

@@ -2,9 +2,10 @@
 
 mod active_set;
 mod assemble;
+mod continuation;
 mod discretisation;
 mod eigen;
-mod element;
+
 mod equations;
 mod function;
 mod higher;
@@ -19,22 +20,23 @@ mod picard;
 mod pins;
 mod placement;
 mod projection;
+mod reaction;
 mod space;
 mod stepping;
 mod system;
 mod upwind;
 
+pub(crate) use crate::domain::{Basis, Element, MAX_DEGREE};
 pub(crate) use active_set::ActiveSet;
 pub(crate) use assemble::{Assembler, Integral, Support};
 pub(crate) use discretisation::FreeEquations;
 pub(crate) use eigen::{Definite, Lanczos, Pencil};
-pub(crate) use element::{Basis, Element, MAX_DEGREE};
 pub(crate) use equations::Equations;
 pub(crate) use function::Interpolant;
 pub(crate) use multigrid::Multigrid;
 pub(crate) use newton::{Ending, Newton, Observer};
 pub(crate) use projection::Projection;
+pub(crate) use reaction::flux_correction;
 pub(crate) use space::{Space, Spaces};
 pub(crate) use stepping::{Evolution, Halt, Pace, Segment, StepOptions, Thinning, Trajectory, evolve};
 pub(crate) use system::{Constraints, System, decouple, gram_matrix};
-pub(crate) use upwind::Upwinding;

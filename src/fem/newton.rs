@@ -4,7 +4,7 @@
 
 use std::ops::ControlFlow;
 
-use residuum_algebra::{Solver, add_scaled, max_norm, minus, plus_scaled};
+use residuum_algebra::{Solver, Sparse, add_scaled, max_norm, minus, plus_scaled};
 
 use super::{Assembler, Constraints, Spaces, System, gram_matrix};
 use crate::pde::graph::Expr;
@@ -36,6 +36,25 @@ pub(crate) enum Ending {
     /// No step along the Newton direction made progress.
     Stalled,
     Interrupted,
+}
+
+/// What acts on the nodes beside the equations: `forces - springs * values`.
+#[derive(Clone, Copy)]
+pub(super) struct Load<'a> {
+    pub forces: &'a [f64],
+    /// With entries only where the Jacobian has them.
+    pub springs: Option<&'a Sparse>,
+}
+
+impl Load<'_> {
+    /// What a residual at these values leaves unbalanced.
+    fn unmet(self, residual: &[f64], values: &[f64]) -> Vec<f64> {
+        let mut unmet = minus(residual, self.forces);
+        if let Some(springs) = self.springs {
+            add_scaled(&mut unmet, 1.0, &springs.times(values));
+        }
+        unmet
+    }
 }
 
 /// Gets the iterate after each step, and the largest change of a nodal value relative to the largest value.
@@ -87,14 +106,19 @@ impl Newton<'_> {
         Ok(values)
     }
 
-    /// Takes a Newton step for Laplace's equation, with its own residual or the given one.
-    fn smoothed(&self, values: &mut [f64], residual: Option<Vec<f64>>) -> Result<()> {
+    /// The matrix of Laplace's equation for each component, with a mass where no side holds it.
+    pub(super) fn laplacian(&self) -> Result<Sparse> {
         let Assembler { posed, trial, parameters, .. } = self.assembler;
         let length = max_norm(&posed.geometry.widths());
         let is_anchored = |component| self.constraints.fixed[trial.span(component)].contains(&true);
         let weights =
             |component| (Expr::ONE, Expr::Constant(if is_anchored(component) { 0.0 } else { length.powi(-2) }));
-        let gram = gram_matrix(posed, trial, &(0..trial.components()).map(weights).collect::<Vec<_>>(), parameters)?;
+        gram_matrix(posed, trial, &(0..trial.components()).map(weights).collect::<Vec<_>>(), parameters)
+    }
+
+    /// Takes a Newton step for Laplace's equation, with its own residual or the given one.
+    fn smoothed(&self, values: &mut [f64], residual: Option<Vec<f64>>) -> Result<()> {
+        let gram = self.laplacian()?;
         let mut correction = residual.unwrap_or_else(|| gram.times(values));
         let system = System::fastest(&mut Solver::default(), gram, self.constraints, (self.assembler, 1))?;
         system.solve(&mut correction);
@@ -105,14 +129,15 @@ impl Newton<'_> {
 
     /// Iterates from `values`, which hold the last iterate however it ends.
     pub fn run(&self, values: &mut [f64], solver: &mut Solver, observe: &mut Observer<'_>) -> Result<Ending> {
-        self.run_loaded(values, &vec![0.0; values.len()], solver, observe)
+        let forces = &vec![0.0; values.len()];
+        self.run_loaded(values, Load { forces, springs: None }, solver, observe)
     }
 
-    /// The same, with further forces at the nodes.
+    /// The same, with a further load.
     pub(super) fn run_loaded(
         &self,
         values: &mut [f64],
-        forces: &[f64],
+        load: Load<'_>,
         solver: &mut Solver,
         observe: &mut Observer<'_>,
     ) -> Result<Ending> {
@@ -122,18 +147,21 @@ impl Newton<'_> {
         let mut has_escaped = false;
         let mut damping: f64 = 1.0;
         for _ in 0..self.iterations {
-            let linearised = self.assembler.system(values).and_then(|(residual, jacobian)| {
+            let linearised = self.assembler.system(values).and_then(|(residual, mut jacobian)| {
+                if let Some(springs) = load.springs {
+                    jacobian.update(|row, column, entry| entry + springs.get(row, column));
+                }
                 let Assembler { posed, trial, .. } = self.assembler;
                 let jacobian = (jacobian, self.assembler.low_rank(values)?);
                 Ok((
-                    minus(&residual, forces),
+                    load.unmet(&residual, values),
                     System::with_low_rank(solver, jacobian, self.constraints, (posed, trial), 2)?,
                 ))
             });
             let (residual, system) = match linearised {
                 // An equation like the p-Laplacian has no Jacobian to invert at a flat guess, but has one nearby.
                 Err(Error::Singular { .. } | Error::NotFinite { .. }) if !self.is_linear && !has_escaped => {
-                    let mut residual = minus(&self.assembler.vector(values)?, forces);
+                    let mut residual = load.unmet(&self.assembler.vector(values)?, values);
                     self.constraints.clear(&mut residual);
                     if max_norm(&residual) == 0.0 {
                         return Ok(Ending::Converged);
@@ -157,7 +185,7 @@ impl Newton<'_> {
                 damping = 1.0;
             } else {
                 damping = (4.0 * damping).min(1.0);
-                next = self.search(&system, values, forces, &correction, &mut damping, is_tiny)?;
+                next = self.search(&system, values, load, &correction, &mut damping, is_tiny)?;
                 if next.is_none() && !is_tiny {
                     return Ok(Ending::Stalled);
                 }
@@ -175,8 +203,10 @@ impl Newton<'_> {
             let change = damping * max_norm(&correction) / max_norm(values).max(f64::MIN_POSITIVE);
             let flow = observe(values, change);
             if is_converged {
-                self.check_balance(&imbalance, data)?;
-                self.assembler.check_totals(values, &self.constraints.fixed)?;
+                if load.springs.is_none() {
+                    self.check_balance(&imbalance, data)?;
+                    self.assembler.check_totals(values, &self.constraints.fixed)?;
+                }
                 return Ok(Ending::Converged);
             }
             if flow.is_break() {
@@ -191,7 +221,7 @@ impl Newton<'_> {
         &self,
         system: &System<'_>,
         values: &[f64],
-        forces: &[f64],
+        load: Load<'_>,
         correction: &[f64],
         damping: &mut f64,
         is_tiny: bool,
@@ -200,9 +230,10 @@ impl Newton<'_> {
             *damping = 1.0;
         }
         while *damping >= SMALLEST_DAMPING {
-            match self.assembler.vector(&plus_scaled(values, -*damping, correction)) {
-                Ok(mut next) => {
-                    add_scaled(&mut next, -1.0, forces);
+            let trial = plus_scaled(values, -*damping, correction);
+            match self.assembler.vector(&trial) {
+                Ok(residual) => {
+                    let mut next = load.unmet(&residual, &trial);
                     system.solve(&mut next);
                     let contraction = system.scaled_norm(&next) / system.scaled_norm(correction);
                     if contraction <= 1.0 - *damping / 4.0 || !(self.line_search || is_tiny) {

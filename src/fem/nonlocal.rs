@@ -108,6 +108,12 @@ impl Assembler {
         Some(vector)
     }
 
+    /// The rows in which a condition at a point or a constraint has taken the place of an equation.
+    pub(super) fn replaced_rows(&self) -> impl Iterator<Item = usize> {
+        let totals = self.nonlocal.iter().flat_map(|nonlocal| &nonlocal.totals);
+        self.pins.iter().map(|pin| pin.row).chain(totals.map(|(row, _)| *row))
+    }
+
     /// What the Jacobian has beside the sparse matrix of [`system`](Self::system).
     pub fn low_rank(&self, trial: &[f64]) -> Result<LowRank> {
         let mut low_rank = LowRank::default();

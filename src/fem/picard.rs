@@ -6,7 +6,7 @@ use std::sync::Arc;
 use residuum_algebra::{Solver, add_scaled, max_norm};
 
 use super::newton::{Observer, Settling};
-use super::{Assembler, Ending, Integral, Interpolant, Newton, System, Upwinding};
+use super::{Assembler, Ending, Integral, Interpolant, Newton, System};
 use crate::pde::graph::{Expr, Graph, Leaf};
 use crate::{Error, Result};
 
@@ -32,7 +32,7 @@ impl Newton<'_> {
         let Assembler { posed, trial, .. } = self.assembler;
         let graph = posed.graph();
         let components = trial.components();
-        let mut integrals = Integral::upwinded(posed, &trial.degrees(), Upwinding::FirstOrder)?;
+        let mut integrals = Integral::upwinded(posed, &trial.degrees())?;
         for term in integrals.iter_mut().flat_map(|integral| &mut integral.terms) {
             *term = implicit_part(graph, graph.expr(*term), components, keeps_values).id();
         }

@@ -77,7 +77,7 @@ pub(super) struct Placements {
     /// One for cells; one for each facet of a cell otherwise.
     pub plain: Vec<Placement>,
     /// The highest derivative of the bases. Upwinding tests the strong residual, and so needs the second.
-    highest: usize,
+    pub highest: usize,
     fixed: OwnRules,
     subdivider: Option<Subdivider>,
     moments: Mutex<VecDeque<Moment>>,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::element::{Element, MAX_DEGREE};
+use super::{Element, MAX_DEGREE};
 use crate::domain::{Samples, Side, Triangulation};
 use crate::{Error, Result};
 
@@ -99,9 +99,9 @@ impl Space {
         let mut samples = Samples::loose(dimension, vec![0.0; self.count * dimension]);
         samples.cells = vec![0; self.count];
         for cell in 0..self.mesh.cell_count() {
-            let simplex = self.mesh.simplex(cell);
+            let map = self.mesh.map(cell);
             for (local, &node) in self.cell(cell).iter().enumerate() {
-                let point = simplex.point(&self.element.barycentric(local));
+                let point = map.point(&self.element.barycentric(local));
                 samples.coordinates[node as usize * dimension..][..dimension]
                     .copy_from_slice(&point.as_slice()[..dimension]);
                 samples.cells[node as usize] = cell as u32;
@@ -201,6 +201,12 @@ impl Spaces {
 
     pub fn of(&self, component: usize) -> &Space {
         &self.distinct[self.kinds[component]]
+    }
+
+    /// The space of one component, with its numbering.
+    pub fn alone(&self, component: usize) -> Self {
+        let space = self.distinct[self.kinds[component]].clone();
+        Self { starts: vec![0, space.len()], distinct: vec![space], kinds: vec![0] }
     }
 
     /// The unknowns of one component.

@@ -166,7 +166,7 @@ impl<'a> System<'a> {
         solver: &mut Solver,
         matrix: Sparse,
         constraints: &'a Constraints,
-        (posed, spaces): (&Posed, &Spaces),
+        (posed, spaces): (&Arc<Posed>, &Spaces),
         solves: usize,
     ) -> Result<Self> {
         let is_elliptic = posed.form.order < 3 && posed.form.totals.is_empty();
@@ -174,7 +174,7 @@ impl<'a> System<'a> {
             solver,
             matrix,
             constraints,
-            (is_elliptic && Multigrid::pays(spaces, solves)).then_some((posed, spaces)),
+            (is_elliptic && Multigrid::pays(spaces, solves)).then_some((posed, spaces, solves)),
         )
     }
 
@@ -183,7 +183,7 @@ impl<'a> System<'a> {
         solver: &mut Solver,
         (mut matrix, mut low_rank): (Sparse, LowRank),
         constraints: &'a Constraints,
-        (posed, spaces): (&Posed, &Spaces),
+        (posed, spaces): (&Arc<Posed>, &Spaces),
         solves: usize,
     ) -> Result<Self> {
         if low_rank.is_empty() {
@@ -211,7 +211,7 @@ impl<'a> System<'a> {
         solver: &mut Solver,
         mut matrix: Sparse,
         constraints: &'a Constraints,
-        hierarchy: Option<(&Posed, &Spaces)>,
+        hierarchy: Option<(&Arc<Posed>, &Spaces, usize)>,
     ) -> Result<Self> {
         let mut marked = constraints.fixed.clone();
         let size = matrix.rows();
@@ -221,7 +221,7 @@ impl<'a> System<'a> {
         }
         decouple(&mut matrix, &marked);
         let multigrid = match hierarchy {
-            Some((posed, spaces)) => Multigrid::new(posed, spaces, matrix, &marked)?,
+            Some((posed, spaces, solves)) => Multigrid::if_it_pays(posed, spaces, matrix, &marked, solves)?,
             None => Err(matrix),
         };
         let inverse = match multigrid {

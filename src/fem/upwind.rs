@@ -3,9 +3,15 @@
 //! Where a wind `b` carries a component, its equation is tested with `v + τ b·∇v` in place of `v`. What that adds is a
 //! multiple of the strong residual, so the solution still satisfies the equations and the order is kept.
 
-use super::Integral;
+use std::sync::Arc;
+
+use super::stepping::initial_state;
+use super::system::dirichlet_data;
+use super::{Integral, Interpolant, Spaces};
 use crate::Points;
 use crate::Result;
+use crate::domain::Rule;
+use crate::field::{Probe, Source};
 use crate::pde::graph::{Expr, Graph, Leaf};
 use crate::posed::{Imposed, Posed};
 use crate::scalar::Real;
@@ -14,20 +20,12 @@ use crate::scalar::Real;
 const LONGEST_DELAY: f64 = 0.01;
 /// The points on each Dirichlet side at which the direction of the wind is read.
 const SIDE_POINTS: usize = 64;
-
-/// Which equations are upwinded.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Upwinding {
-    /// Those of the first order in space, for which Galerkin's method is unstable on any mesh.
-    #[default]
-    FirstOrder,
-    /// Also those with diffusion, in the cells where the wind dominates it.
-    Advection,
-}
+/// From a Péclet number of one, Galerkin's method may wiggle at a layer. Up to this one, it is still the more accurate.
+const LARGEST_PECLET: f64 = 2.0;
 
 impl Integral {
     /// The weak form that elements of these degrees solve.
-    pub fn upwinded(posed: &Posed, degrees: &[usize], upwinding: Upwinding) -> Result<Vec<Self>> {
+    pub fn upwinded(posed: &Posed, degrees: &[usize]) -> Result<Vec<Self>> {
         let form = &posed.form;
         let graph = posed.graph();
         let mut integrals = Self::of_elements(posed, degrees)?;
@@ -38,8 +36,7 @@ impl Integral {
         }
         let upwinds_first_order = !posed.shares_conditions();
         for (component, &degree) in degrees.iter().enumerate() {
-            let is_wanted =
-                if form.has_flux(component) { upwinding == Upwinding::Advection } else { upwinds_first_order };
+            let is_wanted = if form.has_flux(component) { posed.is_stabilised } else { upwinds_first_order };
             // Elements have no third derivatives to take the strong residual with.
             if !is_wanted || form.graph.order(&[form.strong_residuals()[component]]) > Some(2) {
                 continue;
@@ -56,11 +53,55 @@ impl Integral {
 }
 
 impl Posed {
-    /// The Péclet number of a cell, for each component that has both a wind and diffusion.
-    pub fn peclet_numbers(&self, degree: usize) -> Vec<Expr<'_>> {
+    /// The same problem, whose equations with diffusion are upwinded too, or are not.
+    pub fn stabilised(self: &Arc<Self>, is_stabilised: bool) -> Arc<Self> {
+        let mut posed = self.clone();
+        if posed.is_stabilised != is_stabilised {
+            Arc::make_mut(&mut posed).is_stabilised = is_stabilised;
+        }
+        posed
+    }
+
+    /// The largest Péclet number of a cell in a state, at a time if the problem has one. Zero unless a component has both
+    /// a wind and diffusion.
+    pub fn peclet_number(&self, degree: usize, state: &dyn Source, time: Option<f64>) -> Result<f64> {
         let diffusing =
             (0..self.components()).filter(|&component| self.form.has_flux(component) && self.form.order < 3);
-        diffusing.filter_map(|component| Wind::of(self, component, degree)).map(|wind| wind.peclet().abs()).collect()
+        let winds = diffusing.filter_map(|component| Wind::of(self, component, degree));
+        let numbers = self.graph().substitute(&winds.map(|wind| wind.peclet().abs()).collect::<Vec<_>>(), |leaf| {
+            matches!(leaf, Leaf::Unknown(_, axes) if axes.contains(&self.form.time_axis())).then_some(Expr::ZERO)
+        });
+        if numbers.is_empty() || self.form.eigenvalue.is_some() {
+            return Ok(0.0);
+        }
+        let mesh = self.mesh()?;
+        let centres = mesh.cell_points(0..mesh.cell_count(), &Rule::simplex(mesh.dimension(), 1)?);
+        let jets = state.jets(Probe::on(mesh, &centres), self.graph().order(&numbers).unwrap_or(0))?;
+        let table = self.run(&self.graph().compile(&numbers), &centres.extended(time.as_slice()), Some(&jets));
+        // A diffusion that vanishes in some state, as in a porous medium, is no sign of a layer.
+        Ok(table.values.into_iter().filter(|number| number.is_finite()).fold(0.0, f64::max))
+    }
+
+    /// That number, if cells are too coarse for the wind.
+    pub fn excessive_peclet(&self, degree: usize, state: &dyn Source, time: Option<f64>) -> Result<Option<f64>> {
+        Ok(Some(self.peclet_number(degree, state, time)?).filter(|number| *number > LARGEST_PECLET))
+    }
+
+    /// The same in the initial state, with the Dirichlet data. Those are looked at at some later times too.
+    pub fn excessive_peclet_at_start(&self, degrees: &[usize]) -> Result<Option<f64>> {
+        let Some(time) = self.form.time().filter(|_| self.has_wind()) else { return Ok(None) };
+        let spaces = Spaces::of_problem(self, degrees)?;
+        let [initial, _] = initial_state(self, &spaces, time.start)?;
+        let mut largest = None;
+        for moment in [0.0, 0.38, 0.71, 1.0].map(|share| time.at(share)) {
+            // Data that cease to be finite are for the steps to report, when they come to them.
+            let Ok(data) = dirichlet_data(self, &spaces, &[moment], |_, value| value) else { continue };
+            let values = data.iter().zip(&initial).map(|(given, initial)| given.unwrap_or(*initial)).collect();
+            let state = Interpolant { spaces: spaces.clone(), values };
+            let number = self.excessive_peclet(spaces.highest_degree(), &state, Some(moment))?;
+            largest = if number > largest { number } else { largest };
+        }
+        Ok(largest)
     }
 
     /// Whether, in a stationary system of the first order, one component has the conditions that another lacks. That is

@@ -12,7 +12,7 @@ use crate::{Domain, Error, Result};
 
 /// A function on a domain: a network, a finite element function or a closure.
 ///
-/// It has one or more named parts, each a scalar, a vector or a complex scalar. The parts of a solution are the unknowns of its
+/// It has one or more named parts, each a scalar, a vector, a matrix or a complex scalar. The parts of a solution are the unknowns of its
 /// statement. Cloning is cheap.
 #[derive(Clone)]
 pub struct Field<const D: usize>(pub(crate) AnyField);
@@ -62,7 +62,7 @@ impl<const D: usize> Field<D> {
         Ok(self.0.jets_at(coordinates_of(points), 0)?.values)
     }
 
-    /// The part with this name; or a scalar of one, such as `"v[0]"`, `"re(h)"`, `"im(h)"` or `"abs(h)"`.
+    /// The part with this name; or a scalar of one, such as `"v[0]"`, `"stress[0][1]"`, `"re(h)"`, `"im(h)"` or `"abs(h)"`.
     pub fn part(&self, name: &str) -> Result<Self> {
         self.0.select(name).map(Self)
     }
@@ -110,6 +110,7 @@ impl<const D: usize> Field<D> {
                 let method = match only.nature {
                     Nature::Scalar => "at",
                     Nature::Vector(_) => "vector_at",
+                    Nature::Matrix(_) => "values",
                     Nature::Complex => "complex_at",
                 };
                 let expected = format!("a {}; use `{method}`", nature.noun());

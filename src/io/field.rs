@@ -6,23 +6,26 @@ use std::sync::Arc;
 use super::output::{Column, Grid, Panel, Values, plot_fields, write_vtu};
 use crate::domain::{Geometry, ImplicitDomain, Samples, Triangulation};
 use crate::field::{AnyField, Probe};
-use crate::pde::Layout;
+use crate::pde::{Layout, Nature, Unknown};
 use crate::posed::JetTable;
 use crate::{Chart, Error, Field, Mesh, Result};
 
 /// The cells along each axis of a picture, or of the grid in a mesh-free shape, by dimension.
 const RESOLUTION: [usize; 3] = [512, 128, 32];
 const SERIES_POINTS: usize = 2000;
+/// The most parts of an edge of a curved mesh, by dimension.
+const MOST_PARTS: [usize; 3] = [1, 4, 2];
 
 impl<const D: usize> Field<D> {
     /// Writes a VTU file with one array of point data for each part, at the vertices of the mesh. A complex `h` has
     /// three: `re(h)`, `im(h)` and `abs(h)`.
     ///
-    /// To show more of a high degree, first move the field to a finer mesh with [`on`](Self::on). A mesh-free shape of up
+    /// To show more of a high degree, first move the field to a finer mesh with [`on`](Self::on). A mesh with curved
+    /// cells is subdivided to follow them. A mesh-free shape of up
     /// to three dimensions gets a regular grid, cut to fit if it is a [`Solid`](crate::Solid).
     /// A failed write leaves any earlier file as it was.
     pub fn write_vtu(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.0.write_vtu(path.as_ref(), &[])
+        self.0.write_vtu(path.as_ref())
     }
 
     /// Draws each part, as PNG or SVG by the extension of the path. A vector is drawn by its components, and a
@@ -36,6 +39,11 @@ impl<const D: usize> Field<D> {
 }
 
 impl Grid {
+    /// The parts that each edge is cut into, so that straight cells show the curves of a mesh.
+    pub(super) fn parts_for_curves(mesh: &Triangulation) -> usize {
+        mesh.curves().map_or(1, |curves| curves.degree().min(MOST_PARTS[mesh.dimension() - 1]))
+    }
+
     pub(crate) fn of_mesh(mesh: &Triangulation) -> Self {
         let points = (0..mesh.vertex_count()).map(|vertex| mesh.vertex(vertex).into()).collect();
         Self {
@@ -47,18 +55,24 @@ impl Grid {
 }
 
 impl AnyField {
-    pub(crate) fn write_vtu(&self, path: &Path, cell_data: &[Column]) -> Result<()> {
+    pub(crate) fn write_vtu(&self, path: &Path) -> Result<()> {
         if self.dimension() > 3 {
             return Err(Error::invalid("the dimension", self.dimension(), "at most 3 for a VTU file"));
         }
         let field = self.in_real_parts()?;
         let (grid, jets) = field.on_grid(false)?;
-        let column = |unknown: &crate::pde::Unknown| Column {
-            name: unknown.name.clone(),
-            components: unknown.components.len(),
-            values: jets.select(unknown.components.clone()).values,
+        let column = |Unknown { name, components, nature }: &Unknown| {
+            let values = jets.select(components.clone()).values;
+            match nature {
+                // Viewers take only nine components for a matrix.
+                Nature::Matrix(2) => {
+                    let padded = values.chunks(4).flat_map(|m| [m[0], m[1], 0.0, m[2], m[3], 0.0, 0.0, 0.0, 0.0]);
+                    Column { name: name.clone(), components: 9, values: padded.collect() }
+                }
+                _ => Column { name: name.clone(), components: components.len(), values },
+            }
         };
-        write_vtu(path, &grid, &field.layout.0.iter().map(column).collect::<Vec<_>>(), cell_data)
+        write_vtu(path, &grid, &field.layout.0.iter().map(column).collect::<Vec<_>>(), &[])
     }
 
     /// The real parts of a field without space, and their values at each of these values of its one variable.
@@ -117,7 +131,8 @@ impl AnyField {
         };
         let across = (mesh.cell_count() as f64).powf(1.0 / self.dimension() as f64);
         let parts = if is_for_eyes { (RESOLUTION[self.dimension() - 1] as f64 / across) as usize } else { 1 };
-        let mesh = if parts > 1 { Arc::new(mesh.subdivide(parts)?.0) } else { mesh.clone() };
+        let parts = parts.max(Grid::parts_for_curves(mesh));
+        let mesh = if parts > 1 { Arc::new(mesh.facetted(parts)?.0) } else { mesh.clone() };
         Ok((Grid::of_mesh(&mesh), self.jets(Probe::on(&mesh, &mesh.vertex_points()), 0)?))
     }
 }

@@ -18,14 +18,15 @@ impl<const D: usize> Indicators<D> {
     /// Draws the shares, as PNG or SVG by the extension of the path. Unless some are negative it draws their
     /// logarithms. Three dimensions are shown by a slice.
     pub fn plot(&self, path: impl AsRef<Path>) -> Result<()> {
-        let values = self.values();
-        let largest = residuum_algebra::max_norm(values);
+        let (mesh, parents) = self.mesh.facetted(Grid::parts_for_curves(&self.mesh))?;
+        let values: Vec<f64> = parents.iter().map(|&parent| self.values()[parent as usize]).collect();
+        let largest = residuum_algebra::max_norm(&values);
         let panel = if largest > 0.0 && values.iter().all(|value| *value >= 0.0) {
             let logarithms = values.iter().map(|value| value.log10().max(largest.log10() - DECADES)).collect();
             Panel { title: "log₁₀ of each cell's share".into(), values: Values::Cells(logarithms) }
         } else {
-            Panel { title: "each cell's share".into(), values: Values::Cells(values.to_vec()) }
+            Panel { title: "each cell's share".into(), values: Values::Cells(values) }
         };
-        plot_fields(path.as_ref(), &Grid::of_mesh(&self.mesh), &[panel])
+        plot_fields(path.as_ref(), &Grid::of_mesh(&mesh), &[panel])
     }
 }

@@ -29,7 +29,7 @@ fn write_pvd(field: &AnyField, path: &Path, frames: usize) -> Result<()> {
         String::from("<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"0.1\">\n  <Collection>\n");
     for (number, time) in field.frames(frames)?.into_iter().enumerate() {
         let name = format!("{stem}_{number}.vtu");
-        field.with_parameters(&[time])?.write_vtu(&path.with_file_name(&name), &[])?;
+        field.with_parameters(&[time])?.write_vtu(&path.with_file_name(&name))?;
         index += &format!("    <DataSet timestep=\"{time:?}\" part=\"0\" file=\"{}\"/>\n", escape(&name));
     }
     write_atomically(path, |file| writeln!(file, "{index}  </Collection>\n</VTKFile>"))

@@ -22,7 +22,8 @@ pub(super) fn weights(layers: &[Layer], network: &Network, seed: u64) -> Vec<f64
         let (weight, bias) = deviations(layer, activation);
         // Damping the branches keeps the sum over the blocks of order one, unless the activation bounds it anyway.
         let damping = match (layer.skip, activation) {
-            (None, _) | (Some(Skip::BeforeActivation), Some(Activation::Tanh | Activation::Sine)) => 1.0,
+            (None, _)
+            | (Some(Skip::BeforeActivation), Some(Activation::Tanh | Activation::Sine | Activation::Sigmoid)) => 1.0,
             _ => 1.0 / blocks as f64,
         };
         for (count, deviation) in [(layer.inputs * layer.width, weight), (layer.width, bias)] {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::graph::{Expr, ExprId, Graph, Leaf};
 use super::inequality::unmet_friction;
-use super::{Balance, Initial, Integrand, Layout, Limit, Nature, Sides, Sought, Total, Variables};
+use super::{Balance, Initial, Integrand, Layout, Limit, Nature, Outputs, Sides, Sought, Total, Variables};
 use crate::{Error, Result, Tag};
 
 /// What a condition asks of one component.
@@ -58,6 +58,7 @@ pub(crate) struct Form {
     /// What [`Leaf::Integral`] counts.
     pub integrands: Vec<Integrand>,
     pub totals: Vec<Total>,
+    pub outputs: Outputs,
     /// The regions that [`Leaf::Inside`] counts.
     pub regions: Vec<Tag>,
     /// Sets of regions, each of which has to cover the domain.

@@ -28,6 +28,18 @@ impl Form {
         format!("the constraint on an integral of `{}`", self.layout.label(total.component))
     }
 
+    /// Whether the problem depends on each integral, as it does not on those of outputs alone.
+    pub fn needed_integrals(&self) -> Vec<bool> {
+        let mut is_needed = vec![false; self.integrands.len()];
+        let mut pending = self.graph.integrals(&self.all_exprs());
+        while let Some(place) = pending.pop() {
+            if !std::mem::replace(&mut is_needed[place], true) {
+                pending.extend(self.graph.integrals(&[self.graph.expr(self.integrands[place].value)]));
+            }
+        }
+        is_needed
+    }
+
     /// Replaces the integrals whose values are known, drops those that nothing uses, and renumbers the others.
     pub fn settle_integrals(&mut self, known: &[Option<f64>]) {
         self.rewrite_integrals(|place| known[place].map(Ok).unwrap_or(Err(place)));
@@ -48,7 +60,7 @@ impl Form {
     }
 
     /// Every expression but the integrands.
-    fn all_exprs(&self) -> Vec<Expr<'_>> {
+    pub(super) fn all_exprs(&self) -> Vec<Expr<'_>> {
         let mut exprs = self.weak_terms();
         exprs.extend(self.mismatches());
         exprs.extend(self.totals.iter().map(|total| self.graph.expr(total.mismatch)));

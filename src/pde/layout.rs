@@ -9,6 +9,8 @@ pub(crate) enum Nature {
     Scalar,
     /// With its length.
     Vector(usize),
+    /// With its number of rows. They follow one another.
+    Matrix(usize),
     /// The real part comes first.
     Complex,
 }
@@ -18,6 +20,7 @@ impl Nature {
         match self {
             Self::Scalar => "scalar",
             Self::Vector(_) => "vector",
+            Self::Matrix(_) => "matrix",
             Self::Complex => "complex scalar",
         }
     }
@@ -51,6 +54,7 @@ impl Layout {
         let count = match nature {
             Nature::Scalar => 1,
             Nature::Vector(length) => length,
+            Nature::Matrix(rows) => rows * rows,
             Nature::Complex => 2,
         };
         self.0.push(Unknown { name: name.into(), components: start..start + count, nature });
@@ -65,13 +69,14 @@ impl Layout {
         &self.0[self.owner(component)]
     }
 
-    /// A component as the user writes it: `u`, `v[1]` or `re(h)`.
+    /// A component as the user writes it: `u`, `v[1]`, `stress[0][1]` or `re(h)`.
     pub fn label(&self, component: usize) -> String {
         let Unknown { name, components, nature } = self.unknown_of(component);
         let place = component - components.start;
         match nature {
             Nature::Scalar => name.clone(),
             Nature::Vector(_) => format!("{name}[{place}]"),
+            Nature::Matrix(rows) => format!("{name}[{}][{}]", place / rows, place % rows),
             Nature::Complex => format!("{}({name})", ["re", "im"][place]),
         }
     }

@@ -18,6 +18,9 @@ pub(crate) enum Input<'a> {
     /// With what an error calls it.
     Function(&'a str, &'a Function, &'a [usize]),
     Integral(usize),
+    /// Of a component, on a side.
+    Flux(usize),
+    Moment(usize),
     /// One in the region, zero outside.
     Inside(&'a Tag),
     /// The value outside all of these regions, of which there is none: they have to cover the domain.
@@ -117,6 +120,16 @@ impl<S: Real, const D: usize> Point<'_, S, D> {
     /// time too.
     pub fn integral(&self, index: usize) -> S {
         (self.lookup)(Input::Integral(index))
+    }
+
+    /// `F·n` of a component's equation, within an integral over sides. Its derivatives count as zero.
+    pub fn flux(&self, component: usize) -> S {
+        (self.lookup)(Input::Flux(component))
+    }
+
+    /// The same for `n·Mn`.
+    pub fn moment(&self, component: usize) -> S {
+        (self.lookup)(Input::Moment(component))
     }
 
     /// The value of the first region that holds this point. Without `otherwise`, the regions must cover the domain.

@@ -38,7 +38,13 @@ impl<S: Real, const D: usize> State<S, D> {
         Self { eigenvalue: Some(value), ..self }
     }
 
-    fn evaluate<P: Pde + ?Sized, R>(&self, pde: &P, body: impl Fn(&Point<'_, S, D>) -> R) -> Result<R, PdeError> {
+    /// The statement is evaluated whole. What a state lacks matters only if it reaches the `numbers` of a result.
+    fn evaluate<P: Pde + ?Sized, R>(
+        &self,
+        pde: &P,
+        body: impl Fn(&Point<'_, S, D>) -> Vec<R>,
+        numbers: impl Fn(&R) -> Vec<S>,
+    ) -> Result<Vec<R>, PdeError> {
         let undefined = S::constant(f64::NAN);
         let needs_region = Cell::new(false);
         let needs_more = Cell::new(false);
@@ -47,7 +53,7 @@ impl<S: Real, const D: usize> State<S, D> {
             Input::Coordinate(axis) => S::constant(self.x[axis]),
             Input::Parameter(index) => self.parameters.get(index).copied().unwrap_or(undefined),
             Input::Eigenvalue => self.eigenvalue.unwrap_or(undefined),
-            Input::Integral(_) | Input::Unknown(_, [_, _, _, ..]) => {
+            Input::Integral(_) | Input::Flux(_) | Input::Moment(_) | Input::Unknown(_, [_, _, _, ..]) => {
                 needs_more.set(true);
                 undefined
             }
@@ -85,7 +91,8 @@ impl<S: Real, const D: usize> State<S, D> {
         }
         let result = Point::evaluate(&lookup, body)?;
         let bends = statement.equations.iter().any(|equation| equation.moment.is_some()) || has_curved_energy;
-        if needs_more.get() || bends {
+        let is_undefined = |number: S| !(number * S::constant(0.0)).is_zero();
+        if bends || (needs_more.get() && result.iter().flat_map(numbers).any(is_undefined)) {
             return Err(PdeError::malformed(
                 "it has an integral, a time or a third derivative, which a `State` does not",
             ));
@@ -94,7 +101,7 @@ impl<S: Real, const D: usize> State<S, D> {
     }
 
     pub(super) fn operator<P: Pde + ?Sized>(&self, pde: &P) -> Result<Vec<S>, PdeError> {
-        self.evaluate(pde, |at| {
+        let operator = |at: &Point<'_, S, D>| {
             let own = equations(pde, at);
             let mut operator: Vec<S> = own.iter().map(|equation| equation.source).collect();
             for axis in 0..D {
@@ -106,22 +113,31 @@ impl<S: Real, const D: usize> State<S, D> {
                 }
             }
             operator
-        })
+        };
+        self.evaluate(pde, operator, |value| vec![*value])
+    }
+
+    fn equations<P: Pde + ?Sized>(&self, pde: &P) -> Result<Vec<Equation<S, D>>, PdeError> {
+        let numbers = |equation: &Equation<S, D>| {
+            let load = if let Given::Value(load) = equation.load { Some(load) } else { None };
+            equation.flux.into_iter().chain([equation.source]).chain(load).collect()
+        };
+        self.evaluate(pde, |at| equations(pde, at), numbers)
     }
 
     pub(super) fn loads<P: Pde + ?Sized>(&self, pde: &P) -> Result<Vec<S>, PdeError> {
         let load = |(component, equation): (usize, Equation<S, D>)| match equation.load {
             Given::Value(value) => Ok(value),
             Given::Manufactured => {
-                let unknowns = self.evaluate(pde, |at| exact_jets(pde, at))?;
+                let unknowns = self.evaluate(pde, |at| exact_jets(pde, at), |jet| vec![jet.value])?;
                 Ok(Self { unknowns, ..self.clone() }.operator(pde)?[component])
             }
         };
-        self.evaluate(pde, |at| equations(pde, at))?.into_iter().enumerate().map(load).collect()
+        self.equations(pde)?.into_iter().enumerate().map(load).collect()
     }
 
     pub(super) fn weak_form<P: Pde + ?Sized>(&self, pde: &P, test: &[Jet<S, D>]) -> Result<S, PdeError> {
-        let equations = self.evaluate(pde, |at| equations(pde, at))?;
+        let equations = self.equations(pde)?;
         if equations.iter().any(|equation| !equation.scaled.is_empty()) {
             return Err(PdeError::malformed("it is not in divergence form as it is written"));
         }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::RangeInclusive;
 
-use super::{Initial, Integrand, Layout, Limit, Nature, Parameter, Time, Variables};
+use super::{Initial, Integrand, Layout, Limit, Nature, Outputs, Parameter, Time, Variables};
 use crate::Tag;
 
 /// Where a condition holds.
@@ -102,6 +102,7 @@ pub struct Statement<S, const D: usize> {
     pub(super) integrands: Vec<Integrand<S>>,
     /// The two sides of each relation between integrals.
     pub(super) totals: Vec<(S, Given<S>)>,
+    pub(super) outputs: Outputs<S>,
     /// Whether something was added to the last equation while there was none.
     pub(super) has_stray_term: bool,
 }
@@ -124,6 +125,7 @@ impl<S, const D: usize> Default for Statement<S, D> {
             inferred: vec![],
             integrands: vec![],
             totals: vec![],
+            outputs: Outputs { layout: Layout::default(), values: vec![], integrands: vec![] },
             has_stray_term: false,
         }
     }
@@ -294,10 +296,37 @@ impl<S, const D: usize> Statement<S, D> {
         self
     }
 
+    /// Names a scalar for [`Solution::output`](crate::Solution::output), or for [`Solution::number`](crate::Solution::number) if
+    /// it does not vary in space.
+    pub fn output(self, name: &str, value: S) -> Self {
+        self.with_output(name, Nature::Scalar, [value])
+    }
+
+    /// The same for a vector.
+    pub fn vector_output(self, name: &str, value: [S; D]) -> Self {
+        self.with_output(name, Nature::Vector(D), value)
+    }
+
+    /// The same for a matrix, by rows.
+    pub fn matrix_output(self, name: &str, rows: [[S; D]; D]) -> Self {
+        self.with_output(name, Nature::Matrix(D), rows.into_iter().flatten())
+    }
+
+    /// The same for a complex scalar, by its real and imaginary part.
+    pub fn complex_output(self, name: &str, parts: [S; 2]) -> Self {
+        self.with_output(name, Nature::Complex, parts)
+    }
+
+    fn with_output(mut self, name: &str, nature: Nature, values: impl IntoIterator<Item = S>) -> Self {
+        self.outputs.layout.push(name, nature);
+        self.outputs.values.extend(values);
+        self
+    }
+
     /// The same without its equations, which alone have the dimension in their type.
     pub(super) fn without_equations(self) -> Statement<S, 0> {
         let Self { layout, variables, eigenvalue, obstacles, energy, conditions, exact, .. } = self;
-        let Self { initial, periodic, inferred, integrands, totals, has_stray_term, .. } = self;
+        let Self { initial, periodic, inferred, integrands, totals, outputs, has_stray_term, .. } = self;
         let equations = Vec::new();
         Statement {
             layout,
@@ -313,6 +342,7 @@ impl<S, const D: usize> Statement<S, D> {
             inferred,
             integrands,
             totals,
+            outputs,
             has_stray_term,
         }
     }

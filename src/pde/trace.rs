@@ -7,7 +7,7 @@ use super::form::{Condition, per_eigenvalue};
 use super::graph::{Expr, ExprId, Graph, Leaf};
 use super::point::Input;
 use super::statement::{self, Left, Statement};
-use super::{Balance, Form, Given, Initial, Integrand, Law, Limit, Pde, PdeError, Point, Total};
+use super::{Balance, Form, Given, Initial, Integrand, Law, Limit, Outputs, Pde, PdeError, Point, Total};
 use crate::Tag;
 
 /// Of the derivatives of an unknown in space.
@@ -48,6 +48,9 @@ impl Form {
             Input::Normal(axis) => graph.leaf(Leaf::Normal(axis)),
             Input::Unknown(component, axes) => graph.unknown(component, &own(axes)),
             Input::Integral(place) => graph.leaf(Leaf::Integral(place)),
+            // These stand in until the equations are known.
+            Input::Flux(component) => graph.leaf(Leaf::Stored(2 * component)),
+            Input::Moment(component) => graph.leaf(Leaf::Stored(2 * component + 1)),
             Input::Function(name, function, axes) => {
                 if function.has_time() {
                     in_time.get_or_init(|| name.to_owned());
@@ -81,6 +84,7 @@ impl Form {
         let empty =
             Balance { flux: vec![ExprId::ZERO; dimension], source: ExprId::ZERO, moment: Vec::new(), written: None };
         traced.equations.resize(components, (empty, Expr::ZERO.into()));
+        let outputs = traced.outputs(&graph);
         let balances = traced.balances(&graph);
         let integrands = traced.integrands(&graph);
         let totals = traced.totals(&graph)?;
@@ -103,6 +107,7 @@ impl Form {
             inferred: rest.inferred,
             integrands,
             totals,
+            outputs,
             regions: regions.into_inner(),
             covers: covers.into_inner(),
             origin: None,
@@ -195,17 +200,25 @@ impl<'g> Traced<'g> {
         }
         data.extend(self.rest.initial.iter().map(|initial| given(initial.value)));
         inside.extend(self.rest.initial.iter().map(|initial| given(initial.value)));
+        let outputs = &self.rest.outputs.values;
+        let on_sides =
+            self.rest.integrands.iter().filter(|integrand| integrand.over.is_some()).map(|integrand| integrand.value);
+        let mut elsewhere = [&inside[..], &data, outputs].concat();
+        elsewhere.extend(&on_boundary[on_sides.count()..]);
         let is_undeclared = |leaf: &Leaf| match *leaf {
             Leaf::Unknown(component, _) => component >= self.rest.layout.components(),
             Leaf::Coordinate(axis) => axis >= dimension + self.rest.variables.len(),
             Leaf::Eigenvalue => self.rest.eigenvalue.is_none(),
             Leaf::Integral(place) => place >= self.rest.integrands.len(),
+            Leaf::Stored(place) => place / 2 >= self.rest.layout.components(),
             _ => false,
         };
         let all = [&inside[..], &on_boundary, &data].concat();
         let has_eigenvalue = |exprs: &[Expr<'g>]| graph.leaves(exprs).contains(&Leaf::Eigenvalue);
-        let reason = if graph.leaves(&all).iter().any(is_undeclared) {
+        let reason = if graph.leaves(&[&all[..], outputs].concat()).iter().any(is_undeclared) {
             "it uses an unknown, a parameter, an integral or an eigenvalue that it does not declare"
+        } else if graph.leaves(&elsewhere).iter().any(|leaf| matches!(leaf, Leaf::Stored(_))) {
+            "it uses a flux or a moment outside an integral over sides"
         } else if has_eigenvalue(&data) {
             "its eigenvalue is in a term without an unknown"
         } else if self.rest.eigenvalue.is_some() && !has_eigenvalue(&all) {
@@ -223,7 +236,7 @@ impl<'g> Traced<'g> {
             "it infers something that is in no equation or condition"
         } else if graph.order(&data).is_some() {
             "a right-hand side or the exact solution depends on the unknowns"
-        } else if graph.leaves(&inside).iter().any(|leaf| matches!(leaf, Leaf::Normal(_))) {
+        } else if graph.leaves(&[&inside[..], outputs].concat()).iter().any(|leaf| matches!(leaf, Leaf::Normal(_))) {
             "it uses the normal outside a boundary condition"
         } else if graph.order(&on_boundary) > Some(HIGHEST_ORDER) || graph.order(self.rest.energy.as_slice()) > Some(2)
         {
@@ -247,6 +260,29 @@ impl<'g> Traced<'g> {
             let Leaf::Integral(place) = leaf else { return None };
             Some(graph.leaf(Leaf::Integral(self.rest.integrands.len() + place)))
         })[0]
+    }
+
+    /// The outputs, with their own copy of the integrals. In the problem's, each flux is written out.
+    fn outputs(&mut self, graph: &'g Graph) -> Outputs {
+        let components = self.rest.layout.components();
+        let mut integrands = Vec::new();
+        for Integrand { value, over } in &mut self.rest.integrands {
+            let [own, written_out] = [true, false].map(|is_kept| {
+                graph.substitute(&[*value], |leaf| {
+                    let &Leaf::Stored(place) = leaf else { return None };
+                    let balance = &self.equations[place / 2].0;
+                    Some(match place % 2 {
+                        0 if is_kept => graph.unknown(components + place / 2, &[]),
+                        0 => balance.normal_flux(graph),
+                        _ => balance.bending_moment(graph),
+                    })
+                })[0]
+            });
+            integrands.push(Integrand { value: own.id(), over: over.clone() });
+            *value = written_out;
+        }
+        let Outputs { layout, values, .. } = &self.rest.outputs;
+        Outputs { layout: layout.clone(), values: terms(values), integrands }
     }
 
     fn integrands(&self, graph: &'g Graph) -> Vec<Integrand> {

@@ -12,6 +12,7 @@ use crate::Result;
 use crate::domain::{Geometry, Triangulation};
 
 use crate::pde::Form;
+use crate::pde::graph::{Expr, Leaf};
 
 /// A cell is not cut below this share of the largest coordinate, where rounding would begin to distort it.
 const SMALLEST_CELL: f64 = 1e-10;
@@ -36,6 +37,17 @@ impl Posed {
         Ok(posed)
     }
 
+    /// The equations that an eigenfunction of this eigenvalue solves. Without one, the problem itself.
+    pub fn at_eigenvalue(self: &Arc<Self>, eigenvalue: Option<f64>) -> Result<Arc<Self>> {
+        let Some(eigenvalue) = eigenvalue else { return Ok(self.clone()) };
+        let mut form = Form { eigenvalue: None, ..(*self.form).clone() };
+        form.rewrite(|graph, term| {
+            let replacement = |leaf: &Leaf| (*leaf == Leaf::Eigenvalue).then_some(Expr::Constant(eigenvalue));
+            graph.substitute(&[graph.expr(term)], replacement)[0].id()
+        });
+        self.restated(form).map(Arc::new)
+    }
+
     pub(super) fn bound(&self, form: Arc<Form>, geometry: Geometry) -> Result<Self> {
         let moved = |pair: &Periodic| {
             let patches = [geometry.patches(&pair.tags[0])?, geometry.patches(&pair.tags[1])?];
@@ -45,7 +57,17 @@ impl Posed {
         let (conditions, pins) = Self::conditions_of(&form, &geometry, &periodic)?;
         let regions = regions(&form, &geometry)?;
         let floating = self.floating.clone();
-        Ok(Self { form, geometry, conditions, pins, periodic, observed: Vec::new(), floating, regions })
+        Ok(Self {
+            form,
+            geometry,
+            conditions,
+            pins,
+            periodic,
+            observed: Vec::new(),
+            floating,
+            is_stabilised: false,
+            regions,
+        })
     }
 
     /// With each of these cells cut in two, and their halves again, so many `times`.

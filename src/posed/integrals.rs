@@ -21,7 +21,7 @@ pub(super) fn with_regions_as_factors(mut form: Arc<Form>, geometry: &Geometry) 
         if !tags.iter().all(|tag| geometry.region(tag).is_ok()) {
             continue;
         }
-        let Form { graph, integrands, regions, .. } = Arc::make_mut(&mut form);
+        let Form { graph, integrands, outputs, regions, .. } = Arc::make_mut(&mut form);
         let value = graph.expr(integrands[place].value);
         let groups = Sides::Groups(tags.clone());
         if is_side {
@@ -30,9 +30,10 @@ pub(super) fn with_regions_as_factors(mut form: Arc<Form>, geometry: &Geometry) 
             return Err(Error::invalid("the group of an integral", groups, expected));
         }
         if graph.leaves(&[value]).iter().any(|leaf| matches!(leaf, Leaf::Normal(_))) {
-            return Err(
-                PdeError::malformed(format!("it uses the normal in an integral over the region {groups}")).into()
-            );
+            return Err(PdeError::malformed(format!(
+                "it uses the normal or a flux in an integral over the region {groups}"
+            ))
+            .into());
         }
         let mut within = Expr::ZERO;
         for tag in tags {
@@ -41,6 +42,9 @@ pub(super) fn with_regions_as_factors(mut form: Arc<Form>, geometry: &Geometry) 
             within = graph.leaf(Leaf::Inside(index)).select(value, within);
         }
         integrands[place] = Integrand { value: within.id(), over: None };
+        if let Some(copy) = outputs.integrands.get_mut(place) {
+            copy.clone_from(&integrands[place]);
+        }
     }
     Ok(form)
 }
@@ -84,8 +88,12 @@ impl Posed {
             return Ok(());
         }
         let mut known = Vec::new();
-        for integrand in &self.form.integrands {
+        for (integrand, is_needed) in self.form.integrands.iter().zip(self.form.needed_integrals()) {
             let patches = self.patches_of(integrand)?;
+            if !is_needed {
+                known.push(None);
+                continue;
+            }
             let value = self.graph().substitute(&[self.graph().expr(integrand.value)], |leaf| match leaf {
                 Leaf::Integral(earlier) => known.get(*earlier).copied().flatten().map(Expr::Constant),
                 _ => None,

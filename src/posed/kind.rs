@@ -61,7 +61,8 @@ impl Approach {
             Self::Picard => &[Periodic],
             Self::Eigenpairs => &[Eigenvalue, Periodic, HigherOrder],
             Self::Discretisation => &[Eigenvalue, Time, Periodic, Pinned, HigherOrder],
-            Self::Estimator | Self::Adaptivity => &[],
+            Self::Adaptivity => &[Eigenvalue],
+            Self::Estimator => &[],
         }
     }
 }

@@ -56,6 +56,8 @@ pub(crate) struct Posed {
     pub observed: Vec<Observed>,
     /// The components that the problem determines only up to a constant.
     pub floating: Vec<usize>,
+    /// Whether elements upwind the equations with diffusion, where a wind dominates it. Those without always are.
+    pub is_stabilised: bool,
     /// For each region of the form, whether each cell is in it.
     regions: Vec<Vec<bool>>,
 }
@@ -68,7 +70,8 @@ impl Posed {
         let (conditions, pins) = Self::conditions_of(&form, &geometry, &periodic)?;
         let observed = Vec::new();
         let floating = Vec::new();
-        let mut posed = Self { form, geometry, conditions, pins, periodic, observed, floating, regions };
+        let mut posed =
+            Self { form, geometry, conditions, pins, periodic, observed, floating, is_stabilised: false, regions };
         for (pair, condition) in posed.periodic.iter().flat_map(|pair| posed.conditions.iter().map(move |c| (pair, c)))
         {
             if condition.patches.iter().any(|&patch| pair.has(patch)) {

@@ -69,7 +69,7 @@ impl Posed {
     /// Whether adding a constant to the component changes no equation and no condition.
     fn floats(&self, component: usize) -> Result<bool> {
         let has_obstacle = self.form.obstacles.iter().any(|(limited, _)| *limited == component);
-        if has_obstacle || self.form.eigenvalue.is_some() {
+        if has_obstacle || (self.form.eigenvalue.is_some() && !self.form.is_multiplier(component)) {
             return Ok(false);
         }
         let graph = self.graph();

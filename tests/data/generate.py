@@ -39,6 +39,31 @@ def block() -> None:
     model.mesh.generate(3)
 
 
+def ring(quadrilaterals: bool) -> None:
+    """The annulus between the radii 1 and 2."""
+    model.occ.cut([(2, model.occ.addDisk(0, 0, 0, 2, 2))], [(2, model.occ.addDisk(0, 0, 0, 1, 1))])
+    model.occ.synchronize()
+    gmsh.option.setNumber("Mesh.MeshSizeMax", 0.55)
+    gmsh.option.setNumber("Mesh.RecombineAll", quadrilaterals)
+    inner, outer = sorted((tag for _, tag in model.getEntities(1)), key=lambda tag: model.occ.getMass(1, tag))
+    model.addPhysicalGroup(1, [inner], 1, "inner")
+    model.addPhysicalGroup(1, [outer], 2, "outer")
+    model.addPhysicalGroup(2, [tag for _, tag in model.getEntities(2)], 3, "ring")
+    model.mesh.generate(2)
+
+
+def octant() -> None:
+    """An eighth of the unit ball."""
+    model.occ.intersect([(3, model.occ.addSphere(0, 0, 0, 1))], [(3, model.occ.addBox(0, 0, 0, 2, 2, 2))])
+    model.occ.synchronize()
+    model.mesh.setSize(model.getEntities(0), 0.6)
+    gmsh.option.setNumber("Mesh.MinimumCirclePoints", 3)
+    model.addPhysicalGroup(1, [tag for _, tag in model.getEntities(1) if model.occ.getMass(1, tag) > 1.1], 1, "arcs")
+    model.addPhysicalGroup(2, [tag for _, tag in model.getEntities(2) if model.occ.getMass(2, tag) > 1], 2, "shell")
+    model.addPhysicalGroup(3, [1], 3, "octant")
+    model.mesh.generate(3)
+
+
 def write(
     name: str, build: Callable[[], None], version: float, order: int = 1, partitions: int = 0, **options: int
 ) -> None:
@@ -61,3 +86,7 @@ for version in (2.2, 4.1):
 write("plate-4.1-cubic", plate, 4.1, order=3, SecondOrderIncomplete=1, SaveAll=1)
 write("block-2.2", block, 2.2)
 write("block-4.1-binary-quadratic", block, 4.1, order=2, Binary=1)
+write("ring-quadratic", lambda: ring(False), 2.2, order=2)
+write("ring-quartic-quadrilaterals", lambda: ring(True), 4.1, order=4, Binary=1)
+write("octant-quadratic", octant, 4.1, order=2)
+write("octant-quintic", octant, 4.1, order=5, Binary=1)

@@ -256,7 +256,7 @@ fn any_shape_and_any_field_are_checked() -> Result<()> {
 }
 
 pde! { struct Spark; unknown u; -lap(u) = 1 + 1e12 * exp(-sum(i, (x[i] - 0.37)^2) / 1e-6); on boundary: u = 0; }
-pde! { struct Hair; unknown u; -(2 + x) * lap(u) = if abs(x - 0.618) < 1e-6 { 1e6 } else { 1 }; on boundary: u = 0; }
+pde! { struct Hair; unknown u; -2 * lap(u) - tanh(lap(u)) = if abs(x - 0.618) < 1e-6 { 1e6 } else { 1 }; on boundary: u = 0; }
 pde! { struct Film; unknown u; -div(if abs(x - 0.53) < 1e-7 { 1e-7 } else { 1 } * grad(u)) = 0; on "left": u = 0; on "right": flux(u) = 1; }
 
 #[test]

@@ -111,7 +111,7 @@ fn networks_follow_initial_velocities_and_moving_data() -> residuum::Result<()> 
     }
     let scattered = small(60).points(Points::sobol(400)).dirichlet(Dirichlet::Penalty(1.0));
     assert!(Burgers.on(&line)?.solve(scattered)?.report().relative_error()?.l2 < 1e-4);
-    assert_refused(DampedWave.on(&line)?.solve(small(1)), &["third", "`Fem`"]);
+    assert!(DampedWave.on(&line)?.solve(small(60))?.report().relative_error()?.l2 < 1e-4);
     Ok(())
 }
 

@@ -490,3 +490,20 @@ proptest! {
         prop_assert!(open(name, &forged).ok().is_none_or(f64::is_finite));
     }
 }
+
+#[test]
+fn a_solution_of_format_1_keeps_its_values_on_a_mesh_that_is_now_curved() -> Result<()> {
+    let curved = Sine.on(&crate::curved::dented_square(0.1)?)?;
+    let file = tempfile::NamedTempFile::new().unwrap();
+    for name in ["hybrid", "network"] {
+        let path = data(&format!("format-1-{name}.safetensors"));
+        let expected = Sine.on(&Mesh::<2>::unit_cube(3)?)?.load(&path)?.at([0.5, 0.05])?;
+        curved.load(&path)?.save(&file)?;
+        for solution in [curved.load(&path)?, curved.load(&file)?] {
+            assert_eq!(solution.at([0.5, 0.05])?, expected);
+            assert_eq!(solution.report().to_string().matches("straight cells").count(), 1);
+        }
+    }
+    assert_refused(curved.load(data("format-2-hybrid.safetensors")), &["differs"]);
+    Ok(())
+}

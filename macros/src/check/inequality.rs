@@ -50,7 +50,7 @@ impl<'a> Checker<'a> {
             Condition { unknown, entry, left, right: Some(expect(value, Shape::Scalar, limit.span, "a limit")?) };
         match sides {
             Some(sides) => {
-                self.reactions.push((Reaction::Flux, unknown, relation.equals));
+                self.scope.reactions.push((Reaction::Flux, unknown, relation.equals));
                 self.model.conditions.push((sides, condition));
             }
             None => self.model.obstacles.push(condition),

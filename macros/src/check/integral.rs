@@ -1,5 +1,6 @@
 //! `integral`, and the relations between integrals alone.
 
+use proc_macro2::Span;
 use syn::{Ident, Result};
 
 use super::{Checker, NO_UNKNOWN, Scope, expect, fail};
@@ -20,12 +21,11 @@ impl Scope {
             _ => return fail(name.span(), format!("`{name}` takes one or two arguments, not {}", arguments.len())),
         };
         let value = self.value(expr)?;
-        let faults: [(fn(&Value) -> bool, _); 5] = [
-            (|value| value.uses.flux, "cannot be integrated; write it out with `grad` and `n`"),
+        let faults: [(fn(&Value) -> bool, _); 4] = [
             (|value| value.uses.nonlocal, "is an integral of an unknown, which cannot be within another"),
             (|value| value.uses.eigenvalue > 0, "is the eigenvalue, which stands outside an integral"),
             (|value| value.uses.counter.is_some(), "is a counter from outside the integral; put the loop inside"),
-            (|value| value.uses.normal, "exists only on a side: `integral(boundary, ..)`"),
+            (|value| value.uses.normal || value.uses.flux, "exists only on a side: `integral(boundary, ..)`"),
         ];
         for (is_faulty, complaint) in &faults[..faults.len() - usize::from(over.is_some())] {
             if is_faulty(&value) {
@@ -34,11 +34,25 @@ impl Scope {
             }
         }
         let value = expect(value, Shape::Scalar, expr.span, "an integrand")?;
+        self.note_reactions(&value, expr.span)?;
         let place = self.integrands.iter().take_while(|(known, _)| !std::ptr::eq(*known, expr)).count();
         if place == self.integrands.len() {
             self.integrands.push((expr, Integrand { value: value.clone(), over }));
         }
         Ok(Value::new(Kind::Integral(place), Shape::Scalar, [value]))
+    }
+
+    /// Records each `flux` and `moment` in an integrand, so that their equations are checked to have one.
+    fn note_reactions(&mut self, value: &Value, span: Span) -> Result<()> {
+        match value.kind {
+            _ if !value.uses.flux => return Ok(()),
+            Kind::Reaction(reaction, unknown) => self.reactions.push((reaction, unknown, span)),
+            Kind::Gradient | Kind::Divergence | Kind::Partial(_) | Kind::Rate => {
+                return fail(span, "a flux or a moment cannot be differentiated");
+            }
+            _ => {}
+        }
+        value.operands.iter().try_for_each(|operand| self.note_reactions(operand, span))
     }
 }
 

@@ -51,6 +51,7 @@ pub struct Model<'a> {
     pub integrands: Vec<Integrand>,
     /// The two sides of each relation between integrals. The right one is absent if it is manufactured.
     pub totals: Vec<(Value, Option<Value>)>,
+    pub outputs: Vec<(Ident, Value)>,
 }
 
 impl Model<'_> {
@@ -75,6 +76,8 @@ struct Scope {
     has_rotation: bool,
     /// Each with the address of its syntax, which is checked more than once.
     integrands: Vec<(*const Expr, Integrand)>,
+    /// Where the flux or the moment of each unknown is used.
+    reactions: Vec<(Reaction, usize, Span)>,
 }
 
 #[derive(Default)]
@@ -83,8 +86,6 @@ struct Checker<'a> {
     model: Model<'a>,
     first_manufactured: Option<Span>,
     first_inequality: Option<Span>,
-    /// Where the flux or the moment of each unknown is used.
-    reactions: Vec<(Reaction, usize, Span)>,
 }
 
 fn fail<T>(span: Span, message: impl std::fmt::Display) -> Result<T> {
@@ -205,6 +206,13 @@ impl<'a> Checker<'a> {
                 let value = self.scope.without(value, |value| value.uses.flux, "cannot be named with `let`")?;
                 self.scope.declare(name, Value::new(Kind::Named(self.scope.names.len()), value.shape, [value]))?;
             }
+            Clause::Output { name, value } => {
+                let is_on_side = |value: &Value| value.uses.normal || value.uses.flux;
+                let value = self.scope.without(value, is_on_side, "exists only on a side: `integral(boundary, ..)`")?;
+                let named = Value::new(Kind::Named(self.scope.names.len()), value.shape, [value]);
+                self.scope.declare(name, named.clone())?;
+                self.model.outputs.push((name.clone(), named));
+            }
             Clause::Exact { name, value } => self.exact(name, value)?,
             Clause::Energy { keyword, density } => self.energy(*keyword, density)?,
             Clause::Equation(relation) if relation.sign != Sign::Equal => self.inequality(None, relation)?,
@@ -231,7 +239,7 @@ impl<'a> Checker<'a> {
             .or_else(|complaint| fail(relation.equals, complaint))?;
         eigenvalue::forbid_in_data(condition.right.as_ref(), relation.equals)?;
         if let lower::Left::ReactionPlus(reaction, _) = condition.left {
-            self.reactions.push((reaction, condition.unknown, relation.equals));
+            self.scope.reactions.push((reaction, condition.unknown, relation.equals));
         }
         match point {
             Some(point) => {
@@ -346,7 +354,7 @@ impl<'a> Checker<'a> {
 
     fn finish(self, name: Span) -> Result<Model<'a>> {
         self.finish_eigenproblem()?;
-        let Self { mut model, first_manufactured, reactions, scope, .. } = self;
+        let Self { mut model, first_manufactured, scope, .. } = self;
         model.integrands = scope.integrands.into_iter().map(|(_, integrand)| integrand).collect();
         if model.unknowns.is_empty() {
             return fail(name, "this statement has no unknown; declare one with `unknown u;`");
@@ -362,7 +370,7 @@ impl<'a> Checker<'a> {
                 return fail(name.span(), format!("other unknowns have an exact solution, so `{name}` needs one too"));
             }
         }
-        for (reaction, unknown, span) in reactions {
+        for (reaction, unknown, span) in scope.reactions {
             let Some(equation) = model.equations.get(unknown) else { continue };
             let name = &model.unknowns[unknown].name;
             if reaction == Reaction::Moment && equation.moment.is_none() {

@@ -9,7 +9,7 @@ use quote::{ToTokens, format_ident, quote};
 use super::{local, tag};
 use crate::check::Model;
 use crate::parse::{Operator, Tag};
-use crate::value::{Index, Kind, Loop, Shape, Value};
+use crate::value::{Index, Kind, Loop, Reaction, Shape, Value};
 
 /// Code that runs in one scalar type. A derivative opens a new frame, in the dual numbers of that type.
 pub struct Frame<'a> {
@@ -146,6 +146,8 @@ impl<'a> Frame<'a> {
             Kind::Unknown(unknown) | Kind::Inferred { index: unknown, .. } => {
                 self.of_unknown(*unknown, quote!(unknown))
             }
+            Kind::Reaction(Reaction::Flux, unknown) => self.of_unknown(*unknown, quote!(flux)),
+            Kind::Reaction(Reaction::Moment, unknown) => self.of_unknown(*unknown, quote!(moment)),
             Kind::Named(number) => self.name(*number, &value.operands[0]),
             Kind::Gradient | Kind::Divergence | Kind::Partial(_) | Kind::Rate => self.derivative(value),
             Kind::Loop(kind, variable) => {
@@ -285,7 +287,7 @@ impl<'a> Frame<'a> {
                 quote!(tensor::ComplexOf::new(#(#parts),*))
             }),
             (Kind::Region(arms), _) => entrywise(value.shape, operands, &|entries| region(arms, entries)),
-            _ => unreachable!("leaves have no operands, and lowering removes every flux"),
+            _ => unreachable!("leaves have no operands"),
         }
     }
 

@@ -144,6 +144,9 @@ fn body(model: &Model) -> TokenStream {
         let Some(exact) = &unknown.exact else { continue };
         steps.for_components(Rows::of_unknown(unknown), &[Some(exact)], |parts| quote!(exact(#(#parts),*)));
     }
+    for (name, value) in &model.outputs {
+        steps.output(&name.to_string(), value);
+    }
     let statement = local("statement");
     let code = steps.code;
     steps.frame.close(quote!(let mut #statement = ::residuum::Statement::new(); #code #statement))
@@ -225,6 +228,27 @@ impl Steps<'_> {
             });
             quote!(equation(#(#own),*) #(#calls)*)
         });
+    }
+
+    /// A complex vector or matrix is two outputs, one for each part.
+    fn output(&mut self, name: &str, value: &Value) {
+        let code = self.frame.value(value);
+        let method = match value.shape {
+            Shape::Vector => quote!(vector_output),
+            Shape::Matrix => quote!(matrix_output),
+            Shape::Scalar | Shape::Truth => quote!(output),
+        };
+        if !value.is_complex {
+            return self.push(quote!(#method(#name, #code)));
+        }
+        let parts = [0_usize, 1].map(|part| part_of(value, &code, &quote!(#part)));
+        if value.shape == Shape::Scalar {
+            return self.push(quote!(complex_output(#name, [#(#parts),*])));
+        }
+        for (function, part) in ["re", "im"].into_iter().zip(parts) {
+            let name = format!("{function}({name})");
+            self.push(quote!(#method(#name, #part)));
+        }
     }
 
     /// The rows of an unknown or of one entry, and the number of its component in each `row`.

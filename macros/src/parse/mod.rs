@@ -71,6 +71,7 @@ pub enum Clause {
     Periodic([Tag; 2]),
     Eigenvalue(Ident),
     Let { name: Ident, value: Expr },
+    Output { name: Ident, value: Expr },
     Exact { name: Ident, value: Expr },
     Energy { keyword: Span, density: Expr },
     Equation(Relation),
@@ -80,7 +81,7 @@ pub enum Clause {
 /// The words that start a clause.
 pub const KEYWORDS: [&str; 7] = ["unknown", "parameter", "eigenvalue", "exact", "energy", "on", "at"];
 /// These start one only before a name or a literal, so they can be names too.
-const SOFT_KEYWORDS: [&str; 4] = ["time", "initial", "infer", "periodic"];
+const SOFT_KEYWORDS: [&str; 5] = ["time", "initial", "infer", "periodic", "output"];
 
 pub struct Clauses(pub Vec<Clause>);
 
@@ -125,6 +126,7 @@ fn clause(input: ParseStream) -> Result<Vec<Clause>> {
         "infer" => separated(input, inferred),
         "periodic" => separated(input, periodic),
         "eigenvalue" => separated(input, |input| input.parse().map(Clause::Eigenvalue)),
+        "output" => separated(input, |input| definition(input).map(|(name, value)| Clause::Output { name, value })),
         "exact" => separated(input, |input| definition(input).map(|(name, value)| Clause::Exact { name, value })),
         "energy" => Ok(vec![Clause::Energy { keyword: keyword.span(), density: input.parse()? }]),
         _ => {

@@ -19,8 +19,8 @@ impl<const D: usize> Mesh<D> {
     /// Cuts each listed cell in two, and as many others as it takes to leave no hanging vertex. Keeps the groups.
     ///
     /// Cells are numbered as in [`cells`](Self::cells). However often this is repeated, the descendants of a cell have
-    /// a bounded number of shapes. Vertices keep their numbers, and the domain stays the same: new vertices are not
-    /// moved out to the curved boundary of a disc.
+    /// a bounded number of shapes. Vertices keep their numbers, and the domain stays the same: new vertices are on the
+    /// curves of curved cells, and on the edges of a polygon.
     ///
     /// ```
     /// let mesh = residuum::Mesh::<2>::unit_cube(2)?.bisect([0])?;
@@ -129,7 +129,12 @@ impl<'a> Bisection<'a> {
         let dimension = self.coarse.dimension();
         self.cells.sort_by_key(|(parent, _)| *parent);
         let cells = self.cells.iter().flat_map(|(_, marked)| &marked.vertices[..=dimension]).copied().collect();
-        let mut fine = Triangulation::new(dimension, std::mem::take(&mut self.vertices), cells)?;
+        let mut fine = self.coarse.divided_into(
+            std::mem::take(&mut self.vertices),
+            cells,
+            |cell| self.cells[cell].0 as usize,
+            true,
+        )?;
         fine.marks = self.cells.iter().map(|(_, marked)| *marked).collect();
 
         let cells = (0..).zip(&self.cells).map(|(cell, (parent, _))| (*parent, cell));

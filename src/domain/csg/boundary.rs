@@ -6,7 +6,7 @@ use nalgebra::{Vector2, Vector3};
 
 use super::{Csg, Part, Primitive};
 use crate::Result;
-use crate::domain::{DomainError, Label, Mesh, Shape, Triangulation, generate};
+use crate::domain::{Bending, DomainError, Label, Mesh, Shape, Triangulation, generate};
 
 /// Points are one if they are within this many times the tolerance of faces. That allows for curves that touch.
 const MERGED: f64 = 1e3;
@@ -119,8 +119,8 @@ impl Stretch<'_> {
 }
 
 impl Csg<2> {
-    /// A mesh with edges about `size` long, and shorter near small features. Its corners are those of the shape, all its
-    /// outer vertices are on the true boundary, and it has a group for each side, numbered as on a [`Solid`](crate::Solid).
+    /// A mesh with edges about `size` long, and shorter near small features. Its corners are those of the shape, its
+    /// cells are curved to follow the arcs, and it has a group for each side, numbered as on a [`Solid`](crate::Solid).
     ///
     /// # Errors
     /// If the shape is empty, two parts of its boundary touch at a point, the size is not positive, or there would be too
@@ -152,8 +152,15 @@ impl Csg<2> {
             Curve::Segment(_) => point,
             circle => circle.at(circle.nearest(point.xy())).push(0.0),
         };
-        let (mut mesh, facets) =
+        let (straight, facets) =
             generate::within_rings(&corners.iter().map(Vec::as_slice).collect::<Vec<_>>(), size, &bend)?;
+        let mut bending = Bending::of(straight);
+        for (stretch, facets) in edges.iter().zip(&facets) {
+            if let Curve::Circle { centre, radius } = stretch.curve {
+                bending.round(facets, centre.push(0.0), radius);
+            }
+        }
+        let mut mesh = bending.finish()?;
         for (side, number) in self.sides().into_iter().zip(1..) {
             let own =
                 edges.iter().zip(&facets).filter(|(stretch, _)| stretch.side == side).flat_map(|(_, facets)| facets);

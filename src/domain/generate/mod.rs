@@ -1,9 +1,11 @@
 //! The built-in meshes.
 
+mod ball;
 mod disc;
 mod grid;
 mod polygon;
 
+pub(crate) use ball::inscribed_ball;
 pub(super) use disc::disc;
 pub(super) use grid::{cuboid, kuhn_paths, l_shape};
 pub(super) use polygon::{check_polygon, polygon, within_rings};

@@ -11,8 +11,9 @@ pub(super) fn interior(mesh: &Triangulation, points: &Points, seed: u64) -> Resu
     let measures: Vec<f64> = (0..mesh.cell_count()).map(|cell| mesh.simplex(cell).measure).collect();
     let mut samples = Samples::new(dimension);
     spread(dimension, &measures, points, seed, |cell, barycentric, weight| {
-        samples.coordinates.extend(&mesh.simplex(cell).point(&barycentric).as_slice()[..dimension]);
-        samples.weights.push(weight);
+        let tangent = mesh.map(cell).tangent(&barycentric);
+        samples.coordinates.extend(&tangent.point(&barycentric).as_slice()[..dimension]);
+        samples.weights.push(weight * (tangent.measure / measures[cell]));
         samples.cells.push(cell as u32);
     })?;
     Ok(samples)
@@ -26,6 +27,10 @@ pub(super) fn facets(mesh: &Triangulation, facets: &[u32], points: &Points, seed
     let mut samples = Samples::new(dimension);
     spread(dimension - 1, &measures, points, seed, |index, barycentric, weight| {
         let Side { cell, local } = sides[index];
+        if mesh.is_curved(cell as usize) {
+            let rule = Rule { points: vec![barycentric], weights: vec![weight / measures[index]] };
+            return samples.push_side(mesh, sides[index], &rule.on_facet(local.into()));
+        }
         let corners = mesh.corners(mesh.facet_vertices(facets[index] as usize));
         samples.coordinates.extend(&combine(&corners[..dimension], &barycentric).as_slice()[..dimension]);
         samples.normals.extend(&mesh.simplex(cell as usize).normal(local.into()).as_slice()[..dimension]);

@@ -24,9 +24,10 @@ const FACTOR_BYTES: f64 = 12.0;
 const MATRIX_BYTES: f64 = 36.0;
 /// A time step factors a real and a complex matrix.
 const STAGES: f64 = 3.0;
-/// The factors of a general matrix are this many times larger than Cholesky's, since pivoting spoils their ordering.
-/// It leaves a band a band.
-const PIVOTING: f64 = 6.0;
+/// The factors of a general matrix are this many times larger than Cholesky's, and take as many times the work.
+const UNSYMMETRY: f64 = 2.0;
+/// GMRES takes this many times the work and the memory of conjugate gradients.
+const GMRES: f64 = 2.0;
 /// For each unknown: numbering and ordering it, once; and the arithmetic on vectors around each solve.
 const SETUP: f64 = 2.0;
 const VECTORS: f64 = 0.05;
@@ -93,16 +94,18 @@ impl Cost {
             _ => (entries / 2.0 + 6.0 * separator.powi(2), 8.0 * separator.powi(3)),
         };
         let is_definite = is_definite(posed);
-        let growth = if is_definite || dimension == 1 { 1.0 } else { PIVOTING };
+        let growth = if is_definite || dimension == 1 { 1.0 } else { UNSYMMETRY };
         let copies = if posed.form.time().is_some() { STAGES } else { 1.0 };
-        let is_iterated =
-            is_definite && posed.form.time().is_none() && Multigrid::pays_for(dimension, unknowns as usize, 2);
+        let is_iterated = posed.form.time().is_none()
+            && posed.form.order < 3
+            && Multigrid::pays_for(dimension, unknowns as usize, 2, is_definite);
         let (solve, factor, bytes) = if is_iterated {
+            let entries = if is_definite { entries } else { GMRES * entries };
             (MULTIGRID * entries, 0.0, MULTIGRID_BYTES * entries)
         } else {
             (
                 FACTOR_ENTRY * growth * fill,
-                copies * FLOP * growth * growth * flops,
+                copies * FLOP * growth * flops,
                 copies * (FACTOR_BYTES * growth * fill + MATRIX_BYTES * entries),
             )
         };

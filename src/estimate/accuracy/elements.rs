@@ -8,7 +8,7 @@ use super::features::Features;
 use super::reading::{Reading, share_to_refine};
 use super::reference::{Reference, Task};
 use super::transient::{Pacing, moments};
-use super::{Budget, CheckedBy, Doubt, Finding, Glance};
+use super::{Budget, CheckedBy, Doubt, Finding, Glance, Rival};
 use crate::domain::Rule;
 use crate::estimate::auxiliary::Auxiliary;
 use crate::estimate::correction::stable_degrees;
@@ -30,6 +30,7 @@ const HIGHEST_FRICTION_DEGREE: usize = 3;
 const SHARE_FOR_FEATURES: f64 = 0.5;
 /// If a relative doubt below this grows on a finer mesh, it is rounding.
 const ROUNDING: f64 = 1e-8;
+const ROUNDING_OF_HIGHER_ORDER: f64 = 1e-5;
 /// A solve that fails is tried on this many uniformly finer meshes.
 const RETRIES: usize = 2;
 /// Each round halves some cells, so after this many they are as small as cells can be.
@@ -51,6 +52,8 @@ pub(super) struct Ladder<'a> {
     latest: Option<Reference>,
     /// If the solves of the last reading did not come to the end of the time.
     cut_short: Option<Doubt>,
+    /// The solves of the last reading.
+    rivals: Vec<Rival>,
 }
 
 impl<'a> Ladder<'a> {
@@ -77,7 +80,17 @@ impl<'a> Ladder<'a> {
         let highest = if has_friction && posed.dimension() == 3 { HIGHEST_FRICTION_DEGREE } else { MAX_DEGREE };
         let lowest = if posed.form.is_plain_weak_form() { 1 } else { 2 } + usize::from(has_multiplier);
         let degree = degree.clamp(lowest, highest - 1);
-        Ok(Self { task, posed, degree, pacing: Pacing::first(task), tally, budget, latest: None, cut_short: None })
+        Ok(Self {
+            task,
+            posed,
+            degree,
+            pacing: Pacing::first(task),
+            tally,
+            budget,
+            latest: None,
+            cut_short: None,
+            rivals: Vec::new(),
+        })
     }
 
     /// Compares a field of elements with those of the next degree on its own mesh.
@@ -122,7 +135,8 @@ impl<'a> Ladder<'a> {
             if gap.is_none() && matches!(self.cut_short, Some(Doubt::CutShort { is_out_of_steps: true, .. })) {
                 return Ok(finding);
             }
-            if (finding.reading.doubt()..ROUNDING).contains(&next.doubt()) {
+            let rounding = if self.posed.is(Kind::HigherOrder) { ROUNDING_OF_HIGHER_ORDER } else { ROUNDING };
+            if (finding.reading.doubt()..rounding).contains(&next.doubt()) {
                 return Ok(Finding { doubt: gap, ..finding });
             }
             reading = next;
@@ -143,6 +157,7 @@ impl<'a> Ladder<'a> {
             reading,
             checked_by: CheckedBy::Elements { degree, cells: self.posed.mesh()?.cell_count() },
             doubt,
+            rivals: self.rivals.clone(),
         })
     }
 
@@ -221,6 +236,10 @@ impl<'a> Ladder<'a> {
         let poorer = self.solve(self.degree, self.pacing)?;
         let degree = self.degree + usize::from(is_confirmed);
         let richer = if is_confirmed { self.solve(degree, self.pacing.finer())? } else { poorer.clone() };
+        let is_correction = self.task.shift.is_some();
+        let rival =
+            |solve: &Reference| Rival { solved: solve.solved.clone(), answer: solve.answer.clone(), is_correction };
+        self.rivals = [&richer, &poorer][..1 + usize::from(is_confirmed)].iter().copied().map(rival).collect();
         let reached =
             [&poorer, &richer].iter().filter_map(|solve| solve.times.last().copied()).fold(f64::INFINITY, f64::min);
         let is_out_of_steps = poorer.is_out_of_steps || richer.is_out_of_steps;

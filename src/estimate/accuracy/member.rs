@@ -42,11 +42,8 @@ pub(super) struct Member {
 
 impl Member {
     pub fn new(subject: &Subject, parameters: Vec<f64>) -> Result<Self> {
-        let &Subject { ref posed, ref field, rank, steps, time_tolerance } = subject;
-        let sampler = match plain_network(posed, field) {
-            Some(trained) => trained.sampler(),
-            None => Arc::new(field.clone()),
-        };
+        let &Subject { ref posed, ref field, rank, steps, time_tolerance, .. } = subject;
+        let sampler = sampler_of(posed, field);
         let smoothness = smoothness(posed, field);
         let mut member = Self {
             posed: posed.clone(),
@@ -158,6 +155,14 @@ impl Member {
                 Ok(self.sampler.sample(&at.samples.clone().extended(&variables).coordinates, &wanted))
             }
         })
+    }
+}
+
+/// A field as data of expressions. That of a network has derivatives of any order, but is not centred.
+pub(crate) fn sampler_of(posed: &Posed, field: &AnyField) -> Arc<dyn Sampler> {
+    match plain_network(posed, field) {
+        Some(trained) => trained.sampler(),
+        None => Arc::new(field.clone()),
     }
 }
 

@@ -29,6 +29,7 @@ use std::sync::Arc;
 pub(crate) use cost::{Cost, training_step};
 use elements::Ladder;
 pub(crate) use features::Features;
+pub(crate) use member::sampler_of;
 use member::{Member, Smoothness};
 use reading::Reading;
 pub(crate) use reading::share_to_refine;
@@ -37,10 +38,10 @@ pub(crate) use result::Doubt;
 pub use result::{Accuracy, CheckedBy};
 use shift::Shift;
 
-use crate::Result;
-use crate::field::AnyField;
+use crate::field::{AnyField, Source};
 use crate::pde::{Law, Variables};
 use crate::posed::{Imposed, Kind, Posed, kronecker};
+use crate::{Error, Result};
 
 /// The values of the parameters that a family is checked at, beside the corners of their box.
 const MEMBERS: usize = 10;
@@ -59,6 +60,18 @@ pub(crate) struct Subject {
     /// The number and the tolerance of its time steps.
     pub steps: usize,
     pub time_tolerance: Option<f64>,
+    pub eigenvalue: Option<f64>,
+    pub is_stabilised: bool,
+}
+
+/// One solve of a check.
+#[derive(Clone)]
+pub(crate) struct Rival {
+    pub solved: Arc<Posed>,
+    /// In time, a family.
+    pub answer: Arc<dyn Source>,
+    /// Whether that is to be added to the field.
+    pub is_correction: bool,
 }
 
 /// What a check may take if it has to. Most take far less.
@@ -83,6 +96,8 @@ struct Finding {
     reading: Reading,
     checked_by: CheckedBy,
     doubt: Option<Doubt>,
+    /// The richer first.
+    rivals: Vec<Rival>,
 }
 
 /// A first look at a field of elements, with those of the next degree on the same mesh.
@@ -98,7 +113,15 @@ impl Subject {
     pub fn new(posed: &Arc<Posed>, field: &AnyField) -> Self {
         // Minimising a Rayleigh quotient is meant to find the lowest eigenfunction.
         let rank = field.network().map(|_| 0);
-        Self { posed: posed.clone(), field: field.clone(), rank, steps: 0, time_tolerance: None }
+        Self {
+            posed: posed.clone(),
+            field: field.clone(),
+            rank,
+            steps: 0,
+            time_tolerance: None,
+            eigenvalue: None,
+            is_stabilised: false,
+        }
     }
 
     pub fn accuracy(&self, mut budget: Budget) -> Result<Accuracy> {
@@ -108,9 +131,30 @@ impl Subject {
         let mut findings = Vec::new();
         for parameters in members {
             let member = Member::new(self, parameters.clone())?;
-            findings.push((parameters, check(&member, budget)?));
+            findings.push((parameters, Finding { rivals: Vec::new(), ..check(&member, budget)? }));
         }
         Ok(Accuracy::new(&self.posed, findings))
+    }
+
+    /// The accuracy at one set of parameters, with the solves that show it. There are none if they have missed a part of the
+    /// problem.
+    pub fn rivals(&self, parameters: &[f64], budget: Budget) -> Result<(Accuracy, Vec<Rival>)> {
+        let mut finding = check(&Member::new(self, parameters.to_vec())?, budget)?;
+        let mut rivals = std::mem::take(&mut finding.rivals);
+        if finding.doubt.as_ref().is_some_and(Doubt::is_blind) {
+            rivals.clear();
+        }
+        Ok((Accuracy::new(&self.posed, vec![(parameters.to_vec(), finding)]), rivals))
+    }
+
+    /// The last time that the field has, if it has a time. Fails for a family.
+    pub fn last_moment(&self) -> Result<Vec<f64>> {
+        match self.field.variables.parameters.first() {
+            Some(parameter) => {
+                Err(Error::invalid(format!("the parameter `{}`", parameter.name), "not set", "set, by `number_at`"))
+            }
+            None => Ok(self.field.variables.time.iter().map(|time| time.end).collect()),
+        }
     }
 
     /// There is one only for a field of elements on the problem's own mesh, and not for a family.

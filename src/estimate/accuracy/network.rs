@@ -14,7 +14,7 @@ use super::peaks::unseen_peak;
 use super::reading::Reading;
 use super::shift::Shift;
 use super::transient::moments;
-use super::{Budget, CheckedBy, Doubt, Finding};
+use super::{Budget, CheckedBy, Doubt, Finding, Rival};
 use crate::domain::Samples;
 use crate::loss::{Formulation, Loss, Sampling, Setting, StrongResidual};
 use crate::network::{Model, Precision, backend};
@@ -87,7 +87,12 @@ pub(super) fn check(member: &Member, budget: Budget) -> Result<Finding> {
     let reading = second.read(&best, &marks[0])?;
 
     let doubt = unseen_peak(member)?.or((reading.excess() > 1.0).then_some(Doubt::Disagreement));
-    Ok(Finding { reading, checked_by, doubt })
+    let rival = |iterate: &Iterate| {
+        let answer = second.interpretation.field(&iterate.weights)?.source;
+        Ok(Rival { solved: second.interpretation.posed.clone(), answer, is_correction: second.shift.is_some() })
+    };
+    let rivals = [&best, &marks[0]].into_iter().map(rival).collect::<Result<_>>()?;
+    Ok(Finding { reading, checked_by, doubt, rivals })
 }
 
 impl<'a> SecondNetwork<'a> {

@@ -7,10 +7,10 @@ use super::cost::Tally;
 use super::member::Member;
 use super::shift::Shift;
 use super::transient::Pacing;
-use crate::domain::Rule;
+
 use crate::estimate::correction::stable_degrees;
-use crate::fem::{ActiveSet, Ending, Equations, Pencil, Upwinding};
-use crate::field::{Probe, Source};
+use crate::fem::{ActiveSet, Ending, Equations, Pencil};
+use crate::field::Source;
 use crate::posed::{Kind, Posed};
 use crate::{Error, Result};
 
@@ -26,6 +26,7 @@ const CORRECTION_TOLERANCE: f64 = 1e-3;
 
 #[derive(Clone)]
 pub(super) struct Reference {
+    pub solved: Arc<Posed>,
     /// In time, a family.
     pub answer: Arc<dyn Source>,
     pub tally: Tally,
@@ -68,11 +69,12 @@ impl Task<'_> {
             Some(shift) => Arc::new(shift.on(stated)?),
             None => stated.clone(),
         };
+        let posed = posed.stabilised(self.needs_upwinding(stated, degree)?);
         let degrees = stable_degrees(stated, degree);
         if posed.is(Kind::Time) {
             return self.step(&posed, &degrees, pacing);
         }
-        let equations = Equations::new(&posed, &degrees, self.upwinding(stated, degree)?)?;
+        let equations = Equations::new(&posed, &degrees)?;
         let spaces = &equations.assembler.trial;
         let is_iterated = !posed.form.is_linear() || posed.is(Kind::Inequality);
         let start = match earlier {
@@ -95,7 +97,13 @@ impl Task<'_> {
             return Err(Error::unsupported(format!("elements of degree {degree} find no solution near this one")));
         }
         let tally = if is_iterated { Tally::of_iteration(steps + 1, steps.max(1)) } else { self.usual_tally() };
-        Ok(Reference { answer: equations.function(values), tally, times: Vec::new(), is_out_of_steps: false })
+        Ok(Reference {
+            solved: posed,
+            answer: equations.function(values),
+            tally,
+            times: Vec::new(),
+            is_out_of_steps: false,
+        })
     }
 
     fn iterate(self, equations: &Equations, values: &mut [f64], steps: &mut usize) -> Result<Ending> {
@@ -121,21 +129,15 @@ impl Task<'_> {
     }
 
     /// Upwinding makes an assembly dearer, so it is left out unless the field has a cell that needs it.
-    fn upwinding(self, stated: &Posed, degree: usize) -> Result<Upwinding> {
-        let numbers = stated.peclet_numbers(degree);
-        let has_strong_residual = self.shift.is_none_or(|shift| shift.is_strong);
-        if numbers.is_empty() || !has_strong_residual {
-            return Ok(Upwinding::FirstOrder);
+    fn needs_upwinding(self, stated: &Posed, degree: usize) -> Result<bool> {
+        let start = stated.form.time().map(|time| time.start);
+        if !stated.has_wind() || self.shift.is_some_and(|shift| !shift.is_strong || start.is_some()) {
+            return Ok(false);
         }
-
-        let mesh = stated.mesh()?;
-        let centres = mesh.cell_points(0..mesh.cell_count(), &Rule::simplex(mesh.dimension(), 1)?);
-        let jets = self.member.at(None)?.jets(Probe::on(mesh, &centres), 1)?;
-        let is_windy = stated
-            .run(&stated.graph().compile(&numbers), &centres, Some(&jets))
-            .values
-            .iter()
-            .any(|number| *number > 1.0);
-        Ok(if is_windy { Upwinding::Advection } else { Upwinding::FirstOrder })
+        let state = self.member.at(start)?;
+        match start {
+            Some(_) => Ok(stated.excessive_peclet(degree, &*state, start)?.is_some()),
+            None => Ok(stated.peclet_number(degree, &*state, None)? > 1.0),
+        }
     }
 }

@@ -79,7 +79,13 @@ impl Task<'_> {
         let effort = evolution.effort;
         let tally = Tally { residuals: effort.assemblies, solves: effort.solves, matrices: effort.factorisations };
         let is_out_of_steps = matches!(evolution.halt, Halt::StepLimit);
-        Ok(Reference { answer: Arc::new(evolution.trajectory), tally, times: evolution.times, is_out_of_steps })
+        Ok(Reference {
+            solved: posed.clone(),
+            answer: Arc::new(evolution.trajectory),
+            tally,
+            times: evolution.times,
+            is_out_of_steps,
+        })
     }
 
     /// The largest value of each component of the field at the end.

@@ -91,7 +91,8 @@ fn majorant(equation: &ErrorEquation, degree: usize, forgone: Option<NoBounds>) 
         return Ok(Err(NoBounds::DataJump));
     }
     let inexact = (!equation.auxiliary.is_exact()).then_some(NoBounds::InexactMesh);
-    let terms = match (coefficients(posed), inexact.or(forgone)) {
+    let curved = equation.auxiliary.mesh.curves().map(|_| NoBounds::CurvedCells);
+    let terms = match (coefficients(posed), inexact.or(curved).or(forgone)) {
         (Err(reason), _) | (_, Some(reason)) => return Ok(Err(reason)),
         (Ok(terms), None) => terms,
     };

@@ -4,23 +4,25 @@
 //! `R` and the Dirichlet mismatch `m`. The second factor is minus the adjoint's boundary flux in its variational form,
 //! which converges twice as fast as a normal derivative and needs no formula for each equation.
 
-use residuum_algebra::{Pattern, dot, max_norm, minus};
+use residuum_algebra::{Pattern, add_scaled, dot, max_norm, minus};
 
-use super::functional::{Place, integral};
-use crate::domain::Samples;
 use crate::estimate::correction::{ErrorEquation, at_field, stable_degrees};
 use crate::fem::{Integral, Spaces, Support};
-use crate::field::{AnyField, Probe};
+use crate::field::AnyField;
 use crate::pde::graph::Expr;
 use crate::posed::Posed;
 use crate::scalar::Real;
 use crate::{Error, Result};
 
+/// A linear goal, as `j·u` plus the residual tested with the function that has the values `on_sides`. That is a flux.
+pub(super) struct Load {
+    pub right: Vec<f64>,
+    pub on_sides: Vec<f64>,
+}
+
 pub(super) struct Adjoint {
     pub equation: ErrorEquation,
-    /// The goal's rule of quadrature.
-    samples: Samples,
-    component: usize,
+
     /// `z`, and `j - Kᵀz` at the Dirichlet nodes.
     weights: Vec<f64>,
     reactions: Vec<f64>,
@@ -57,14 +59,10 @@ pub(super) fn stabilisation(posed: &Posed) -> Result<Integral> {
 
 impl Adjoint {
     /// The field matters only to a nonlinear problem, which is linearised there.
-    pub fn new(equation: ErrorEquation, place: &Place, component: usize, field: &AnyField) -> Result<Self> {
-        let samples = place.samples(&equation.auxiliary, equation.order())?;
+    pub fn new(equation: ErrorEquation, Load { right: mut goal, on_sides }: Load, field: &AnyField) -> Result<Self> {
         let spaces = &equation.spaces;
-        let mut goal = vec![0.0; spaces.len()];
-        spaces.visit_basis(&samples, &[(component, Vec::new())], |point, _, unknown, value| {
-            goal[unknown] += samples.weights[point] * value;
-        });
         let transposed = equation.prepare(equation.matrix(field)?.transpose(), field)?;
+        add_scaled(&mut goal, 1.0, &transposed.matrix.times(&on_sides));
         let mut weights = goal.clone();
         let per_mean = transposed.system.solve(&mut weights);
         transposed.system.check()?;
@@ -89,12 +87,8 @@ impl Adjoint {
                 )));
             }
         }
-        Ok(Self { equation, samples, component, weights, reactions, per_mean })
-    }
-
-    /// The goal of a field, over the auxiliary mesh.
-    pub fn value(&self, field: &AnyField) -> Result<f64> {
-        integral(field, self.component, Probe::on(&self.equation.auxiliary.mesh, &self.samples))
+        add_scaled(&mut weights, -1.0, &on_sides);
+        Ok(Self { equation, weights, reactions, per_mean })
     }
 
     /// What linearising leaves out of the goal's error: the weighted residual of the field after a Newton step.
@@ -126,6 +120,14 @@ impl Adjoint {
                     weights[fine] -= value * interpolant[unknown];
                     parts[unknown] += value * interpolant[unknown] * residual[fine];
                 });
+            }
+            // The flux of a field of elements is its residual for these functions, so they have no part in its error.
+            for condition in
+                auxiliary.on_base()?.conditions.iter().filter(|condition| condition.dirichlet_value().is_some())
+            {
+                for node in coarse.of(condition.component).facet_nodes(&condition.patches).0 {
+                    parts[coarse.span(condition.component).start + node] = 0.0;
+                }
             }
             shares = share_out(&coarse, &parts);
         }

@@ -118,6 +118,10 @@ fn along(auxiliary: &Auxiliary, from: &[f64], to: &[f64], order: usize) -> Resul
             None => {}
         }
     }
+    // The crossings are those of the straight simplices.
+    if mesh.curves().is_some() {
+        samples.cells = auxiliary.posed.geometry.locate(samples.coordinates.clone())?.cells;
+    }
     Ok(samples)
 }
 

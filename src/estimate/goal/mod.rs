@@ -2,26 +2,29 @@
 
 mod adjoint;
 mod functional;
+mod number;
 
 use std::fmt;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use adjoint::{Adjoint, stabilisation};
-use functional::Place;
+use adjoint::{Adjoint, Load, stabilisation};
+use functional::{Place, integral};
 
+use super::accuracy::{Budget, Subject};
 use super::auxiliary::{Auxiliary, admit, own_degree};
 use super::correction::{ErrorEquation, stable_degrees};
 use super::indicators::Indicators;
 use super::resolve::ROOM;
 use crate::fem::MAX_DEGREE;
-use crate::field::AnyField;
+use crate::field::{AnyField, Probe};
 use crate::posed::Posed;
 use crate::{Error, Result, Tag};
 
 /// The default degree is lowered until the adjoint has no more unknowns than this, in one, two and three dimensions.
 const UNKNOWNS: [usize; 3] = [1_000_000, 200_000, 30_000];
 
-/// A value or an integral of one component of the solution, and the estimator of its error.
+/// A value or an integral of one component of the solution, or any number that the statement names, and the estimator of
+/// its error.
 ///
 /// The adjoint problem is derived from the statement and solved by finite elements. That of a linear problem is kept, so
 /// pass `&goal` to estimate many fields for one solve. The result is an estimate, never a bound.
@@ -43,11 +46,17 @@ const UNKNOWNS: [usize; 3] = [1_000_000, 200_000, 30_000];
 #[derive(Clone)]
 #[must_use]
 pub struct Goal {
-    place: Place,
+    target: Target,
     unknown: Option<String>,
     degree: Option<usize>,
     is_stabilised: bool,
     kept: Arc<Mutex<Option<Kept>>>,
+}
+
+#[derive(Clone, Debug)]
+enum Target {
+    Component(Place),
+    Number(String),
 }
 
 /// The adjoint of the last linear problem, with the parts of an edge and the degree that it has.
@@ -78,7 +87,11 @@ impl<const D: usize> GoalEstimate<D> {
 
 impl Goal {
     fn new(place: Place) -> Self {
-        Self { place, unknown: None, degree: None, is_stabilised: false, kept: Arc::default() }
+        Self::of_target(Target::Component(place))
+    }
+
+    fn of_target(target: Target) -> Self {
+        Self { target, unknown: None, degree: None, is_stabilised: false, kept: Arc::default() }
     }
 
     /// The value at a point.
@@ -104,6 +117,12 @@ impl Goal {
     /// The integral over a group of facets, or a side of a box or of a [`Solid`](crate::Solid).
     pub fn side(tag: impl Into<Tag>) -> Self {
         Self::new(Place::Side(tag.into()))
+    }
+
+    /// An `output` that is a number, or the eigenvalue, as [`Solution::number`](crate::Solution::number) gives it. It may be
+    /// nonlinear, and the problem of any kind but a family.
+    pub fn number(name: &str) -> Self {
+        Self::of_target(Target::Number(name.into()))
     }
 
     /// Takes the goal of this unknown: `"p"`, or an entry such as `"v[1]"`. A problem with one scalar needs no choice.
@@ -163,30 +182,66 @@ impl Goal {
         if let Some(kept) = kept().as_ref().filter(|kept| Arc::ptr_eq(&kept.posed, posed) && kept.space == space) {
             return Ok(kept.adjoint.clone());
         }
-        self.place.check(&posed.geometry)?;
+        if let Target::Component(place) = &self.target {
+            place.check(&posed.geometry).and(self.component(posed))?;
+        }
         let [parts, degree] = space;
-        let component = self.component(posed)?;
         let degrees = if self.is_stabilised { vec![degree; posed.components()] } else { stable_degrees(posed, degree) };
         let auxiliary = Auxiliary::new(posed, parts)?.resolving(degree, ROOM[posed.dimension() - 1])?;
         let mut equation = ErrorEquation::new(auxiliary, &degrees)?;
         if self.is_stabilised {
             equation.linearised.push(stabilisation(&equation.auxiliary.posed)?);
         }
-        let adjoint = Arc::new(Adjoint::new(equation, &self.place, component, field)?);
-        if posed.form.is_linear() {
+        let load = self.load(&equation, posed, field)?;
+        let adjoint = Arc::new(Adjoint::new(equation, load, field)?);
+        if posed.form.is_linear() && self.number_name().is_none() {
             *kept() = Some(Kept { posed: posed.clone(), space, adjoint: adjoint.clone() });
         }
         Ok(adjoint)
     }
 
+    fn load(&self, equation: &ErrorEquation, posed: &Arc<Posed>, field: &AnyField) -> Result<Load> {
+        let place = match &self.target {
+            Target::Number(name) => return number::load(name, equation, &Subject::new(posed, field)),
+            Target::Component(place) => place,
+        };
+        let samples = place.samples(&equation.auxiliary, equation.order())?;
+        let mut right = vec![0.0; equation.spaces.len()];
+        equation.spaces.visit_basis(&samples, &[(self.component(posed)?, Vec::new())], |point, _, unknown, value| {
+            right[unknown] += samples.weights[point] * value;
+        });
+        Ok(Load { on_sides: vec![0.0; right.len()], right })
+    }
+
     pub(crate) fn estimate<const D: usize>(&self, posed: &Arc<Posed>, field: &AnyField) -> Result<GoalEstimate<D>> {
+        let place = match &self.target {
+            Target::Component(place) => place,
+            Target::Number(name) => {
+                let subject = Subject::new(posed, field);
+                let (value, reckoning) = Self::reckon(name, &subject, Budget::default())?;
+                if reckoning.doubt.is_infinite() {
+                    return Err(Error::unsupported(format!(
+                        "the check of `{name}` cannot resolve the problem; its `accuracy` says why"
+                    )));
+                }
+                let (mesh, shares) = self.share_error(&subject, reckoning.difference)?;
+                return Ok(GoalEstimate {
+                    value,
+                    error: reckoning.difference,
+                    indicators: Indicators::new(mesh, shares),
+                });
+            }
+        };
         admit(posed)?;
         let adjoint = self.adjoint(posed, field, self.space(posed, field)?)?;
         let shares = adjoint.shares(posed, field, own_degree(field))?;
         let auxiliary = &adjoint.equation.auxiliary;
         let value = match auxiliary.is_exact() {
-            true => adjoint.value(field)?,
-            false => self.place.value_in_shape(&posed.geometry, field, self.component(posed)?)?,
+            true => {
+                let samples = place.samples(auxiliary, adjoint.equation.order())?;
+                integral(field, self.component(posed)?, Probe::on(&auxiliary.mesh, &samples))?
+            }
+            false => place.value_in_shape(&posed.geometry, field, self.component(posed)?)?,
         };
         Ok(GoalEstimate {
             value,
@@ -219,9 +274,9 @@ impl Goal {
 
 impl fmt::Debug for Goal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { place, unknown, degree, is_stabilised, .. } = self;
+        let Self { target, unknown, degree, is_stabilised, .. } = self;
         f.debug_struct("Goal")
-            .field("place", place)
+            .field("target", target)
             .field("unknown", unknown)
             .field("degree", degree)
             .field("is_stabilised", is_stabilised)

@@ -9,7 +9,7 @@ use residuum_algebra::add_scaled;
 use super::ResidualPart::*;
 use super::facets::Fluxes;
 use super::{LossTerm, SquaredParts, Subject};
-use crate::domain::{Rule, Simplex};
+use crate::domain::{Frame, Rule, Simplex};
 use crate::fem::Projection;
 use crate::pde::graph::{Expr, Leaf, Program};
 use crate::posed::Table;
@@ -42,6 +42,8 @@ struct Sampled<'a> {
     tables: &'a [Table],
     place: usize,
     simplex: Simplex,
+    /// For each rule, if the cell is curved.
+    frames: Vec<Vec<Frame>>,
 }
 
 /// Gives the terms of each cell, and the sum over its two sides of each facet's projected normal flux.
@@ -114,13 +116,16 @@ impl<'a> Cells<'a> {
         let mut outflows = Vec::new();
         let mut work = Work::new(self);
         for (place, (cell, squares)) in cells.zip(&mut squares).enumerate() {
-            let cell = Sampled { tables: &tables, place, simplex: self.subject.mesh.simplex(cell) };
+            let map = self.subject.mesh.map(cell);
+            let frames =
+                self.rules.iter().filter(|_| map.is_curved()).map(|rule| map.frames(&rule.points, 1)).collect();
+            let cell = Sampled { tables: &tables, place, simplex: map.simplex, frames };
             for component in 0..self.has_flux.len() {
                 let reach = self.reach(&cell, component);
                 work.bulk.fill(0.0);
                 work.sources(&cell, component, reach, squares);
                 work.flux(&cell, component, squares);
-                work.outflow(&cell.simplex, &mut outflows);
+                work.outflow(&cell, &mut outflows);
                 let bulk = self.square(&cell, ACCURATE, work.bulk.iter().copied());
                 squares[Bulk] += reach * reach * bulk;
             }
@@ -211,26 +216,38 @@ impl<'a> Work<'a> {
             }
         }
         for corner in 1..=dimension {
-            self.flux_along(cell.simplex.gradients[corner]);
-            let slopes = cells.upper.at(ACCURATE, corner, &self.nodal);
-            for (bulk, slope) in self.bulk.iter_mut().zip(slopes) {
-                *bulk += slope;
+            let slopes = self.flux_along(cell, [ACCURATE, corner], |simplex| simplex.gradients[corner]);
+            add_scaled(&mut self.bulk, 1.0, &slopes);
+        }
+    }
+
+    fn outflow(&mut self, cell: &Sampled<'_>, out: &mut Vec<f64>) {
+        for local in 0..=self.flux.len() {
+            out.extend(self.flux_along(cell, [FACETS + local, 0], |simplex| simplex.normal(local)));
+        }
+    }
+
+    /// One derivative of the projected flux times a vector of the cell's geometry, at the points of one rule.
+    fn flux_along(
+        &mut self,
+        cell: &Sampled<'_>,
+        [rule, derivative]: [usize; 2],
+        direction: impl Fn(&Simplex) -> Vector3<f64>,
+    ) -> Vec<f64> {
+        let upper = &self.cells.upper;
+        let Some(frames) = cell.frames.get(rule) else {
+            self.nodal.fill(0.0);
+            for (entry, &factor) in self.flux.iter().zip(direction(&cell.simplex).as_slice()) {
+                add_scaled(&mut self.nodal, factor, entry);
+            }
+            return upper.at(rule, derivative, &self.nodal).collect();
+        };
+        let mut sums = vec![0.0; frames.len()];
+        for (axis, entry) in self.flux.iter().enumerate() {
+            for ((sum, value), frame) in sums.iter_mut().zip(upper.at(rule, derivative, entry)).zip(frames) {
+                *sum += value * direction(&frame.tangent)[axis];
             }
         }
-    }
-
-    fn outflow(&mut self, simplex: &Simplex, out: &mut Vec<f64>) {
-        for local in 0..=self.flux.len() {
-            self.flux_along(simplex.normal(local));
-            out.extend(self.cells.upper.at(FACETS + local, 0, &self.nodal));
-        }
-    }
-
-    /// Sets the nodal values to those of the projected flux times a vector.
-    fn flux_along(&mut self, direction: Vector3<f64>) {
-        self.nodal.fill(0.0);
-        for (entry, &factor) in self.flux.iter().zip(direction.as_slice()) {
-            add_scaled(&mut self.nodal, factor, entry);
-        }
+        sums
     }
 }

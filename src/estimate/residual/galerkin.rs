@@ -132,6 +132,7 @@ impl<'a> CellPass<'a> {
         let mut means = vec![vec![0.0; count]; 3 * self.components.len()];
         let (program, stencil) = &self.inside;
         for (point, &weight) in stencil.rule.weights.iter().enumerate() {
+            lanes.move_to(stencil, point, 0);
             let outputs = program.run(count, &mut registers, &mut |leaf, out| lanes.load(leaf, stencil, point, 0, out));
             for (place, mean) in means.iter_mut().enumerate() {
                 match place % 3 {
@@ -168,6 +169,7 @@ impl<'a> CellPass<'a> {
             }
             for point in 0..points {
                 let place = local * points + point;
+                lanes.move_to(stencil, place, local);
                 let outputs =
                     program.run(count, &mut registers, &mut |leaf, out| lanes.load(leaf, stencil, place, local, out));
                 for (c, rows) in rows.chunks_mut((1 + points) * count).enumerate() {

@@ -88,7 +88,7 @@ impl<'a> LinearTests<'a> {
             decouple(&mut gram, &self.is_left_out);
             let factor =
                 Solver::default().factor(gram.clone()).map_err(|error| Error::of_factor(error, self.spaces.len()))?;
-            Ok((Definite { matrix: gram, factor }, masses))
+            Ok((Definite::new(gram, factor), masses))
         };
         let mass = self.subject.length.powi(-2);
         let components = self.spaces.components();

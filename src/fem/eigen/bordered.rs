@@ -103,7 +103,7 @@ impl Pencil<'_> {
         let row: Vec<(usize, f64)> = matrix.row(pivot).collect();
         let column: Vec<f64> = (0..size).map(|k| -matrix.get(k, pivot)).collect();
 
-        let mut marked = self.newton.constraints.fixed.clone();
+        let mut marked = self.fixed.clone();
         marked[pivot] = true;
         decouple(&mut matrix, &marked);
         let factor = solver.factor(matrix).map_err(|error| Error::of_factor(error, size))?;

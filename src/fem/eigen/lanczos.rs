@@ -15,10 +15,38 @@ const DEPTH: usize = 3;
 /// If orthogonalising a unit vector a second time leaves less than this, the first time left only rounding.
 const LEAST_REMAINDER: f64 = 0.5;
 
-/// A symmetric positive definite matrix with its factors.
+/// A symmetric matrix with its factors. It is positive for the vectors that meet its constraints.
 pub(crate) struct Definite {
     pub matrix: Sparse,
     pub factor: Factor,
+    /// The rows that are constraints.
+    pub(super) constraints: Vec<usize>,
+}
+
+impl Definite {
+    pub fn new(matrix: Sparse, factor: Factor) -> Self {
+        Self { matrix, factor, constraints: Vec::new() }
+    }
+
+    /// Solves, and leaves out the multipliers: no norm sees them, so nothing would keep them from growing.
+    fn solve_without_multipliers(&self, values: &mut [f64]) {
+        self.factor.solve(values);
+        for &row in self.constraints.iter().filter(|&&row| self.matrix.get(row, row) == 0.0) {
+            values[row] = 0.0;
+        }
+    }
+
+    /// Makes a vector meet the constraints again, after cancellation has magnified its rounding.
+    fn restore(&self, vector: &mut Vec<f64>) {
+        if self.constraints.is_empty() {
+            return;
+        }
+        *vector = self.matrix.times(vector);
+        for &row in &self.constraints {
+            vector[row] = 0.0;
+        }
+        self.solve_without_multipliers(vector);
+    }
 }
 
 pub(crate) struct Lanczos<'a> {
@@ -41,9 +69,15 @@ impl<'a> Lanczos<'a> {
         let mut random = ChaCha8Rng::seed_from_u64(0);
         let noise: Vec<Vec<f64>> =
             (0..width).map(|_| (0..mass.rows()).map(|_| random.random_range(-1.0..1.0)).collect()).collect();
+        Self::starting_from(stiffness, mass, &noise)
+    }
+
+    /// The same, with a block of vectors in place of noise.
+    pub(super) fn starting_from(stiffness: &'a Definite, mass: &'a Sparse, block: &[Vec<f64>]) -> Self {
+        let width = block.len();
         let mut lanczos =
             Self { stiffness, mass, width, basis: Vec::new(), values: Vec::new(), directions: Vec::new() };
-        lanczos.directions = lanczos.images(&noise);
+        lanczos.directions = lanczos.images(block);
         lanczos
     }
 
@@ -86,7 +120,7 @@ impl<'a> Lanczos<'a> {
 
     fn images(&self, vectors: &[Vec<f64>]) -> Vec<Vec<f64>> {
         let mut images: Vec<_> = vectors.iter().map(|vector| self.mass.times(vector)).collect();
-        images.par_iter_mut().for_each(|image| self.stiffness.factor.solve(image));
+        images.par_iter_mut().for_each(|image| self.stiffness.solve_without_multipliers(image));
         images
     }
 
@@ -101,7 +135,10 @@ impl<'a> Lanczos<'a> {
     /// Adds what is new in a vector to the basis.
     fn extend(&mut self, mut vector: Vec<f64>) {
         let mut remainder = 0.0;
-        for _ in 0..2 {
+        for pass in 0..2 {
+            if pass > 0 {
+                self.stiffness.restore(&mut vector);
+            }
             let parts = self.products(&self.stiffness.matrix.times(&vector));
             for (known, part) in self.basis.iter().zip(parts) {
                 add_scaled(&mut vector, -part, known);

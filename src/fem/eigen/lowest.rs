@@ -1,6 +1,6 @@
 //! The lowest eigenpairs of a symmetric pencil, by Lanczos's method on `A - σM` for a shift below them all.
 
-use super::{Lanczos, Pencil};
+use super::{Definite, Lanczos, Pencil, Shifter};
 use crate::fem::Ending;
 use crate::fem::newton::{Observer, Settling};
 use crate::{Error, Result};
@@ -11,6 +11,8 @@ const MAX_COUNT: usize = 1000;
 const MAX_ENTRIES: usize = 1 << 29;
 /// A Ritz value below this share of the largest is rounding, and stands for an infinite eigenvalue.
 const NEGLIGIBLE: f64 = 1e-14;
+/// The shift is reconsidered after this many of the first steps.
+const STEPS_WITH_SHIFTS: usize = 12;
 
 impl Pencil<'_> {
     /// The most eigenpairs that can be asked for.
@@ -35,9 +37,11 @@ impl Pencil<'_> {
         let stiffness = self.symmetric_stiffness()?.ok_or_else(|| {
             Error::unsupported("the operator is not symmetric, so only the eigenpair near a `guess` can be found")
         })?;
-        let shifted = self.shifted(&stiffness)?;
-        let mut lanczos = Lanczos::new(&shifted, &self.mass, count);
-        let mut settling = Settling::new(self.newton.tolerance).with_factors_of(self.newton.assembler);
+        let mut shifter = Shifter::new(self, &stiffness);
+        let mut shifted = shifter.first()?;
+        let mut lanczos = Lanczos::new(&shifted.definite, &self.mass, count);
+        let fresh = || Settling::new(self.newton.tolerance).with_factors_of(self.newton.assembler);
+        let mut settling = fresh();
         let mut steps = 0;
         loop {
             lanczos.step();
@@ -52,13 +56,31 @@ impl Pencil<'_> {
             }
             let worst = (0..count).map(|pair| lanczos.residual(pair)).fold(0.0, f64::max);
             steps += 1;
-            *vectors = lanczos.vectors()[..count].to_vec();
+            *vectors =
+                lanczos.vectors()[..count].iter().map(|vector| self.completed(&shifted.definite, vector)).collect();
             match observe(&vectors[0], worst) {
                 _ if settling.is_settled(worst) => return Ok(Ending::Converged),
                 flow if flow.is_break() => return Ok(Ending::Interrupted),
                 _ if steps >= self.newton.iterations => return Ok(Ending::IterationLimit),
+                _ if steps > STEPS_WITH_SHIFTS || worst < self.newton.tolerance.sqrt() => continue,
                 _ => {}
             }
+            if let Some(better) = shifter.better(&shifted, &values[..finite])? {
+                let block = lanczos.vectors().to_vec();
+                shifted = better;
+                lanczos = Lanczos::starting_from(&shifted.definite, &self.mass, &block);
+                settling = fresh();
+            }
         }
+    }
+
+    /// A Ritz vector with its multipliers.
+    fn completed(&self, shifted: &Definite, vector: &[f64]) -> Vec<f64> {
+        if shifted.constraints.is_empty() {
+            return vector.to_vec();
+        }
+        let mut image = self.mass.times(vector);
+        shifted.factor.solve(&mut image);
+        image
     }
 }

@@ -4,18 +4,19 @@ mod bordered;
 mod lanczos;
 mod lowest;
 mod nearest;
+mod shift;
 
-use residuum_algebra::{FactorError, Solver, Sparse, add_scaled, dot, max_norm, norm, plus, plus_scaled};
+use std::ops::Range;
+
+use residuum_algebra::{Sparse, add_scaled, dot, max_norm, norm, plus, plus_scaled};
 
 pub(crate) use lanczos::{Definite, Lanczos};
+use shift::Shifter;
 
 use super::newton::{Observer, Settling};
 use super::{Assembler, Ending, Integral, Newton, decouple};
 use crate::posed::Posed;
 use crate::{Error, Result};
-
-/// Each try moves the shift four times as far down.
-const SHIFTS: usize = 30;
 
 impl Integral {
     /// What the eigenvalue multiplies in the weak form, when that term is on the right-hand side.
@@ -45,12 +46,17 @@ pub(crate) struct Pencil<'a> {
     newton: &'a Newton<'a>,
     /// With zeros in the rows and columns of the fixed unknowns.
     mass: Sparse,
+    /// The Dirichlet nodes, and one node of a pressure that is determined only up to a constant.
+    fixed: Vec<bool>,
 }
 
 impl<'a> Pencil<'a> {
     pub fn new(newton: &'a Newton<'a>) -> Result<Self> {
         let Assembler { posed, trial, .. } = newton.assembler;
-        let fixed = &newton.constraints.fixed;
+        let mut fixed = newton.constraints.fixed.clone();
+        for &component in &posed.floating {
+            fixed[trial.span(component).start] = true;
+        }
         let integrals = Integral::per_eigenvalue(posed, Integral::of_elements(posed, &trial.degrees())?)?;
         let order = 2 * trial.highest_degree() + 2;
         let assembler = Assembler::new(posed.clone(), trial.clone(), trial.clone(), &integrals, order)?;
@@ -65,7 +71,14 @@ impl<'a> Pencil<'a> {
         if diagonal().all(|entry| entry == 0.0) {
             return Err(Error::unsupported("the eigenvalue acts on no free node; the mesh may be too coarse"));
         }
-        Ok(Self { newton, mass })
+        Ok(Self { newton, mass, fixed })
+    }
+
+    /// The unknowns of each component that the eigenvalue does not act on.
+    fn massless_spans(&self) -> impl Iterator<Item = Range<usize>> {
+        let spaces = &self.newton.assembler.trial;
+        let spans = (0..spaces.components()).map(|component| spaces.span(component));
+        spans.filter(|span| span.clone().all(|row| self.mass.get(row, row) == 0.0))
     }
 
     fn mass_of(&self, values: &[f64]) -> f64 {
@@ -75,6 +88,7 @@ impl<'a> Pencil<'a> {
     /// Sets the fixed unknowns to zero, and scales the rest to `uᵀMu = mass`.
     fn scale(&self, values: &mut [f64], mass: f64) -> Result<()> {
         self.newton.constraints.clear(values);
+        self.newton.constraints.centre(values);
         let largest = max_norm(values).max(f64::MIN_POSITIVE);
         for value in values.iter_mut() {
             *value /= largest;
@@ -109,42 +123,31 @@ impl<'a> Pencil<'a> {
         Ok((eigenvalue, residual))
     }
 
-    /// The Jacobian at zero, if it and the mass are symmetric.
+    /// The Jacobian at zero, if it and the mass are symmetric. An equation without the eigenvalue gets the factor that
+    /// this takes.
     pub fn symmetric_stiffness(&self) -> Result<Option<Sparse>> {
         let mut stiffness = self.newton.assembler.system(&vec![0.0; self.mass.rows()])?.1;
-        decouple(&mut stiffness, &self.newton.constraints.fixed);
-        Ok((stiffness.is_symmetric() && self.mass.is_symmetric()).then_some(stiffness))
-    }
-
-    /// `A - σM` for a shift `σ` below every eigenvalue. A Cholesky factorisation exists only then, which proves it.
-    fn shifted(&self, stiffness: &Sparse) -> Result<Definite> {
-        let size = stiffness.rows();
-        let free = || (0..size).filter(|&k| !self.newton.constraints.fixed[k]);
-        let [stiff, heavy] = [stiffness, &self.mass].map(|m| free().map(|k| m.get(k, k).abs()).sum::<f64>());
-        // By Weyl's law, this is about the spacing of the lowest eigenvalues.
-        let posed = &self.newton.assembler.posed;
-        let spacing = stiff / heavy / (size as f64).powf(posed.form.order.max(2) as f64 / posed.dimension() as f64);
-        let can_be_definite = free().all(|k| stiffness.get(k, k) > 0.0 || self.mass.get(k, k) > 0.0);
-        let mut solver = Solver::default();
-        for attempt in (0..SHIFTS).filter(|_| can_be_definite) {
-            let shift = spacing * (4.0_f64.powi(attempt as i32) - 1.0) / 3.0;
-            let mut matrix = stiffness.clone();
-            matrix.update(|row, column, value| value + shift * self.mass.get(row, column));
-            match solver.factor(matrix.clone()) {
-                Ok(factor) if factor.is_cholesky() => return Ok(Definite { matrix, factor }),
-                Ok(_) | Err(FactorError::Singular) => {}
-                Err(error) => return Err(Error::of_factor(error, size)),
+        decouple(&mut stiffness, &self.fixed);
+        let mut factors = vec![1.0; stiffness.rows()];
+        for span in self.massless_spans() {
+            let [mut mixed, mut squares] = [0.0; 2];
+            for row in span.clone() {
+                for (column, entry) in stiffness.row(row).filter(|&(column, _)| self.mass.get(column, column) > 0.0) {
+                    mixed += entry * stiffness.get(column, row);
+                    squares += entry * entry;
+                }
             }
+            let factor = Some(mixed / squares).filter(|factor| factor.is_normal() && (factor - 1.0).abs() > 1e-14);
+            factors[span].fill(factor.unwrap_or(1.0));
         }
-        Err(Error::unsupported(
-            "no shift makes the operator positive definite, as finding its lowest eigenvalues needs",
-        ))
+        stiffness.update(|row, _, entry| if self.fixed[row] { entry } else { factors[row] * entry });
+        Ok((stiffness.is_symmetric() && self.mass.is_symmetric()).then_some(stiffness))
     }
 
     /// Inverse iteration (Huang, Wang and Yang, algorithm 2), normalised in each step and shifted if `A` is not definite.
     pub fn power(&self, stiffness: &Sparse, values: &mut Vec<f64>, observe: &mut Observer<'_>) -> Result<Ending> {
         self.scale(values, 1.0)?;
-        let shifted = self.shifted(stiffness)?;
+        let shifted = Shifter::new(self, stiffness).first()?.definite;
         let mut settling = Settling::new(self.newton.tolerance).with_factors_of(self.newton.assembler);
         for _ in 0..self.newton.iterations {
             let mut next = self.mass.times(values);

@@ -1,17 +1,23 @@
-//! Conjugate gradients with a multigrid preconditioner, for large symmetric positive systems on any mesh.
+//! Krylov iterations with a multigrid preconditioner, for large systems on any mesh.
 //!
-//! The degree is halved down to one, and the linear elements are then coarsened by smoothed aggregation (Vaněk, Mandel
-//! and Brezina, 1996). Each coarse matrix is the Galerkin product, so the cycle is symmetric and positive too.
+//! A symmetric positive matrix takes conjugate gradients. Any other takes GMRES, in blocks if it has a pressure. Where
+//! the iteration fails, the matrix is factored after all.
 
 mod aggregation;
+mod blocks;
+mod conjugate;
+mod cycle;
+mod gmres;
 mod level;
+mod schur;
 #[cfg(test)]
 mod tests;
 mod transfer;
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
-use level::Level;
+use blocks::Blocks;
+use cycle::Cycle;
 use rayon::prelude::*;
 use residuum_algebra::{Factor, FactorError, Solver, Sparse};
 
@@ -19,100 +25,94 @@ use super::Spaces;
 use crate::Result;
 use crate::posed::Posed;
 
-/// The error at which the iteration ends, relative to the solution, as the preconditioner measures their energies.
+/// The error at which an iteration ends, relative to the solution.
 const TOLERANCE: f64 = 1e-11;
 const MAX_ITERATIONS: usize = 400;
 /// In two dimensions, the factors of up to this many unknowns cost about as much as this many iterations. A matrix that
-/// needs more, as one of a high contrast does, is factored after all.
+/// needs more, as one of a high contrast or with a pressure does, is factored.
 const CHEAP_FACTORS: usize = 500_000;
 const ITERATIONS_OF_FACTORS: usize = 40;
-/// A level with no more unknowns than this is factored.
-const COARSEST: usize = 800;
 const ENTRIES_PER_TASK: usize = 1 << 14;
 
+/// What was built for a matrix, or the matrix itself if it is not of the kind.
+type Built<T> = Result<Result<T, Sparse>>;
+
 pub(crate) struct Multigrid {
-    /// From the finest down, without the coarsest.
-    levels: Vec<Level>,
-    coarsest: Factor,
+    iteration: Iteration,
     /// The most that are tried.
     iterations: usize,
-    /// The factors of the finest matrix, if the iteration has failed on it.
+    /// The factors of the matrix, if the iteration has failed on it.
     fallback: OnceLock<Result<Factor, FactorError>>,
+}
+
+enum Iteration {
+    ConjugateGradients(Cycle),
+    Gmres(Box<Blocks>),
 }
 
 impl Multigrid {
     /// Whether multigrid is likely to be faster than factors that are used for this many solves.
     pub fn pays(spaces: &Spaces, solves: usize) -> bool {
-        Self::pays_for(spaces.mesh().dimension(), spaces.len(), solves)
+        Self::pays_for(spaces.mesh().dimension(), spaces.len(), solves, true)
     }
 
-    pub fn pays_for(dimension: usize, unknowns: usize, solves: usize) -> bool {
+    pub fn pays_for(dimension: usize, unknowns: usize, solves: usize, is_definite: bool) -> bool {
         match dimension {
-            2 => unknowns >= 60_000 && solves < 10,
+            2 => unknowns >= if is_definite { 60_000 } else { CHEAP_FACTORS } && solves < 10,
             3 => unknowns >= if solves < 10 { 15_000 } else { 150_000 },
             _ => false,
         }
     }
 
-    /// The hierarchy of a matrix whose `fixed` unknowns are decoupled. The matrix comes back if it proves not to be
-    /// symmetric and positive.
-    pub fn new(posed: &Posed, spaces: &Spaces, mut matrix: Sparse, fixed: &[bool]) -> Result<Result<Self, Sparse>> {
-        if !matrix.is_symmetric() {
+    /// For a matrix whose `fixed` unknowns are decoupled, and that will serve so many solves.
+    pub fn if_it_pays(
+        posed: &Arc<Posed>,
+        spaces: &Spaces,
+        matrix: Sparse,
+        fixed: &[bool],
+        solves: usize,
+    ) -> Built<Self> {
+        let is_definite = may_be_definite(&matrix);
+        if !Self::pays_for(posed.dimension(), spaces.len(), solves, is_definite) {
             return Ok(Err(matrix));
         }
-        let mut levels = Vec::<Level>::new();
-        let mut spaces = spaces.clone();
-        let mut fixed = fixed.to_vec();
-        let mut components = Vec::new();
-        let is_positive = loop {
-            let diagonal: Vec<f64> = (0..matrix.rows()).into_par_iter().map(|row| matrix.get(row, row)).collect();
-            if !diagonal.iter().all(|&entry| entry > 0.0) {
-                break false;
-            }
-            let is_algebraic = spaces.highest_degree() == 1;
-            let prolongation = if !is_algebraic {
-                let coarse =
-                    Spaces::of_problem(posed, &spaces.degrees().iter().map(|k| (k / 2).max(1)).collect::<Vec<_>>())?;
-                let prolongation = transfer::between_degrees(&spaces, &coarse, &mut fixed);
-                spaces = coarse;
-                prolongation
-            } else if matrix.rows() > COARSEST {
-                if components.is_empty() {
-                    components = (0..spaces.components()).flat_map(|c| spaces.span(c).map(move |_| c as u32)).collect();
-                }
-                aggregation::prolongation(&matrix, &diagonal, &mut components)
-            } else {
-                break true;
-            };
-            let level = Level::new(matrix, diagonal, prolongation, is_algebraic);
-            matrix = level.coarse_matrix();
-            levels.push(level);
-        };
-        let has_cheap_factors = spaces.mesh().dimension() == 2 && spaces.len() <= CHEAP_FACTORS;
+        Self::new(posed, spaces, matrix, fixed, is_definite)
+    }
+
+    fn new(posed: &Arc<Posed>, spaces: &Spaces, matrix: Sparse, fixed: &[bool], is_definite: bool) -> Built<Self> {
+        let has_cheap_factors = is_definite && posed.dimension() == 2 && spaces.len() <= CHEAP_FACTORS;
         let iterations = if has_cheap_factors { ITERATIONS_OF_FACTORS } else { MAX_ITERATIONS };
-        let coarsest = is_positive.then(|| Solver::default().factor(matrix.clone()).ok()).flatten();
-        Ok(match coarsest.filter(|factor| factor.is_cholesky() && !levels.is_empty()) {
-            Some(coarsest) => Ok(Self { levels, coarsest, iterations, fallback: OnceLock::new() }),
-            None => Err(levels.into_iter().next().map_or(matrix, |finest| finest.matrix)),
-        })
+        let iteration = if is_definite {
+            Cycle::new(posed, spaces, matrix, fixed, true)?.map(Iteration::ConjugateGradients)
+        } else {
+            Blocks::new(posed, spaces, matrix, fixed)?.map(|blocks| Iteration::Gmres(Box::new(blocks)))
+        };
+        Ok(iteration.map(|iteration| Self { iteration, iterations, fallback: OnceLock::new() }))
     }
 
-    /// The norm of a solution in the units that make the diagonal one.
+    /// The norm of a solution in the units that make the pivots one.
     pub fn scaled_norm(&self, x: &[f64]) -> f64 {
-        x.iter().zip(&self.levels[0].diagonal).map(|(x, diagonal)| diagonal * x * x).sum::<f64>().sqrt()
+        match &self.iteration {
+            Iteration::ConjugateGradients(cycle) => weighted_norm(x, &cycle.finest().diagonal),
+            Iteration::Gmres(blocks) => weighted_norm(x, &blocks.pivots),
+        }
     }
 
-    /// Overwrites a right-hand side with its solution. If the iteration fails, the matrix is factored after all.
+    /// Overwrites a right-hand side with its solution.
     pub fn solve(&self, values: &mut [f64]) {
         if let Some((solution, iterations)) = self.fallback.get().is_none().then(|| self.iterate(values)).flatten() {
-            log::info!(
-                "multigrid: {iterations} iterations for {} unknowns on {} levels",
-                values.len(),
-                self.levels.len() + 1
-            );
+            log::info!("multigrid: {iterations} iterations for {} unknowns", values.len());
             return values.copy_from_slice(&solution);
         }
-        match self.fallback.get_or_init(|| Solver::default().factor(self.levels[0].matrix.clone())) {
+        let matrix = match &self.iteration {
+            Iteration::ConjugateGradients(cycle) => &cycle.finest().matrix,
+            Iteration::Gmres(blocks) => &blocks.matrix,
+        };
+        let factor = || {
+            log::info!("multigrid does not converge for {} unknowns, so they are factored", matrix.rows());
+            Solver::default().factor(matrix.clone())
+        };
+        match self.fallback.get_or_init(factor) {
             Ok(factor) => factor.solve(values),
             Err(_) => values.fill(f64::NAN),
         }
@@ -123,56 +123,37 @@ impl Multigrid {
         self.fallback.get()?.as_ref().err().copied()
     }
 
-    /// The solution and the number of iterations, unless the matrix proves indefinite or singular, or the iterations run out.
+    /// The solution and the number of iterations, unless those run out or the matrix proves not to suit them.
     fn iterate(&self, right: &[f64]) -> Option<(Vec<f64>, usize)> {
-        let zeros = || vec![0.0; right.len()];
-        let mut x = zeros();
-        let mut residual = right.to_vec();
-        let mut direction = zeros();
-        let mut work = zeros();
-        let mut scratch: Vec<_> = self.levels.iter().map(Level::scratch).collect();
-        let mut first = 0.0;
-        let mut previous = f64::INFINITY;
-        for iteration in 0..self.iterations {
-            self.cycle(0, &residual, &mut work, true, &mut scratch);
-            let energy = inner(&residual, &work);
-            first = if iteration == 0 { energy } else { first };
-            if (0.0..=TOLERANCE * TOLERANCE * first).contains(&energy) {
-                // A solution that is huge and has next to no energy is the null vector of a singular matrix.
-                return (inner(&x, right) >= 1e-14 * self.scaled_norm(&x).powi(2)).then_some((x, iteration));
-            }
-            update(&mut direction, &work, |direction, new| new + energy / previous * direction);
-            self.levels[0].multiply(&direction, &mut work, |_, product| product);
-            let length = energy / inner(&direction, &work);
-            if !(energy > 0.0 && length > 0.0) {
-                return None;
-            }
-            update(&mut x, &direction, |x, direction| x + length * direction);
-            update(&mut residual, &work, |residual, change| residual - length * change);
-            previous = energy;
+        match &self.iteration {
+            Iteration::ConjugateGradients(cycle) => conjugate::solve(cycle, right, self.iterations),
+            Iteration::Gmres(blocks) => gmres::solve(blocks, right, self.iterations),
         }
-        None
     }
+}
 
-    /// Improves `x`, or overwrites it if it `is_new`.
-    fn cycle(&self, depth: usize, right: &[f64], x: &mut [f64], is_new: bool, scratch: &mut [level::Scratch]) {
-        let (Some(level), [own, below @ ..]) = (self.levels.get(depth), scratch) else {
-            x.copy_from_slice(right);
-            return self.coarsest.solve(x);
-        };
-        level.descend(right, x, is_new, own);
-        // Aggregates are so large that a second visit costs little, and it keeps the rate from worsening with depth.
-        let visits = if level.is_aggregated && !below.is_empty() { 2 } else { 1 };
-        for visit in 0..visits {
-            self.cycle(depth + 1, &own.coarse_right, &mut own.coarse, visit == 0, below);
-        }
-        level.ascend(right, x, own);
-    }
+fn may_be_definite(matrix: &Sparse) -> bool {
+    matrix.diagonal().iter().all(|&entry| entry > 0.0) && matrix.is_symmetric()
+}
+
+fn weighted_norm(x: &[f64], weights: &[f64]) -> f64 {
+    x.iter().zip(weights).map(|(x, weight)| weight * x * x).sum::<f64>().sqrt()
 }
 
 fn inner(a: &[f64], b: &[f64]) -> f64 {
     let parts = a.par_chunks(ENTRIES_PER_TASK).zip(b.par_chunks(ENTRIES_PER_TASK));
-    parts.map(|(a, b)| residuum_algebra::dot(a, b)).collect::<Vec<_>>().iter().sum()
+    parts.map(|(a, b)| dot_in_lanes(a, b)).collect::<Vec<_>>().iter().sum()
+}
+
+/// One running sum would wait for each addition before the next.
+fn dot_in_lanes(a: &[f64], b: &[f64]) -> f64 {
+    let (a, a_rest) = a.as_chunks::<8>();
+    let (b, b_rest) = b.as_chunks::<8>();
+    let mut sums = [0.0; 8];
+    for (a, b) in a.iter().zip(b) {
+        sums = std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
+    }
+    sums.iter().sum::<f64>() + residuum_algebra::dot(a_rest, b_rest)
 }
 
 fn update(target: &mut [f64], source: &[f64], combine: impl Fn(f64, f64) -> f64 + Sync) {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use residuum_algebra::{Solver, max_norm, minus};
 
-use super::Multigrid;
+use super::{Multigrid, may_be_definite};
 use crate::fem::{Assembler, Constraints, Integral, Spaces, decouple};
 use crate::prelude::*;
 use crate::{Result, WeakForm};
@@ -12,14 +12,20 @@ use crate::{Result, WeakForm};
 /// The iterations that it takes to match the direct solver, if a hierarchy can be built and the iteration succeeds.
 fn iterations<const D: usize>(pde: &impl WeakForm, mesh: &Mesh<D>, degree: usize) -> Result<Option<usize>> {
     let posed = Arc::clone(&pde.on(mesh)?.posed);
-    let spaces = Spaces::of_problem(&posed, &vec![degree; posed.components()])?;
+    let degrees: Vec<usize> =
+        (0..posed.components()).map(|c| degree - usize::from(posed.form.is_multiplier(c))).collect();
+    let spaces = Spaces::of_problem(&posed, &degrees)?;
     let assembler =
         Assembler::new(posed.clone(), spaces.clone(), spaces.clone(), &Integral::of_problem(&posed)?, 2 * degree)?;
-    let constraints = Constraints::new(&posed, &spaces, &[])?;
+    let mut constraints = Constraints::new(&posed, &spaces, &[])?;
+    for &component in &posed.floating {
+        constraints.fixed[spaces.span(component).start] = true;
+    }
     let (mut right, mut matrix) = assembler.system(&constraints.values)?;
     decouple(&mut matrix, &constraints.fixed);
     constraints.clear(&mut right);
-    let Ok(multigrid) = Multigrid::new(&posed, &spaces, matrix.clone(), &constraints.fixed)? else { return Ok(None) };
+    let built = Multigrid::new(&posed, &spaces, matrix.clone(), &constraints.fixed, may_be_definite(&matrix))?;
+    let Ok(multigrid) = built else { return Ok(None) };
     let mut direct = right.clone();
     let mut iterated = right.clone();
     Solver::default().factor(matrix).unwrap().solve(&mut direct);
@@ -69,7 +75,35 @@ fn jumps_stretched_cells_and_systems_converge() -> Result<()> {
 #[test]
 fn other_matrices_are_left_to_the_direct_solver() -> Result<()> {
     let square = Mesh::<2>::unit_cube(32)?;
-    assert_eq!(iterations(&Diffusion { wind: 1.0, ..PLAIN }, &square, 2)?, None);
+    assert_eq!(iterations(&Diffusion { wind: 1e5, ..PLAIN }, &square, 2)?, None);
     assert_eq!(iterations(&Diffusion { reaction: -100.0, ..PLAIN }, &square, 2)?, None);
+    Ok(())
+}
+
+pde! {
+    struct Oseen { viscosity: f64, wind: f64, drag: f64, contrast: f64 }
+    unknown v: vector, p;
+    -div(viscosity * (1 + contrast * x^2) * grad(v)) + wind * dx(v) + drag * v + grad(p) = vector(k, y * x[k]);
+    3 * div(v) = 0;
+    on boundary: v = 0;
+}
+
+const STOKES: Oseen = Oseen { viscosity: 1.0, wind: 0.0, drag: 0.0, contrast: 0.0 };
+
+#[test]
+fn flows_take_about_as_many_iterations_on_any_mesh_and_in_any_units() -> Result<()> {
+    let flows = [
+        STOKES,
+        Oseen { viscosity: 1e9, contrast: 1e3, ..STOKES },
+        Oseen { wind: 30.0, ..STOKES },
+        Oseen { drag: 1e4, ..STOKES },
+    ];
+    for (place, flow) in flows.iter().enumerate() {
+        let coarse = iterations(flow, &Mesh::<2>::unit_cube(16)?, 2)?.unwrap();
+        let fine = iterations(flow, &Mesh::<2>::unit_cube(48)?, 2)?.unwrap();
+        assert!(fine <= coarse + 25 && fine < 130, "flow {place}: {coarse} and {fine}");
+    }
+    assert!(iterations(&STOKES, &Mesh::<3>::unit_cube(5)?, 2)?.unwrap() < 150);
+    assert!(iterations(&Diffusion { wind: 20.0, ..PLAIN }, &Mesh::<2>::unit_cube(32)?, 2)?.unwrap() < 30);
     Ok(())
 }

@@ -7,7 +7,8 @@ use residuum_algebra::{Sparse, max_norm};
 use super::uniform::UniformTerms;
 use crate::Result;
 use crate::fem::low_rank::LowRank;
-use crate::fem::{Assembler, Integral, Spaces, Support, Upwinding};
+use crate::fem::reaction::rates_as_components;
+use crate::fem::{Assembler, Integral, Spaces, Support};
 use crate::pde::graph::{Expr, ExprId, Leaf, Separated};
 use crate::posed::Posed;
 
@@ -30,14 +31,7 @@ impl Summand {
     ) -> Result<Option<Self>> {
         let form = &posed.form;
         let graph = posed.graph();
-        let renumbered = |terms: &[ExprId]| -> Vec<ExprId> {
-            let exprs = graph.substitute(&graph.exprs(terms), |leaf| {
-                let Leaf::Unknown(component, axes) = leaf else { return None };
-                let (time, others): (Vec<usize>, Vec<usize>) = axes.iter().partition(|&&axis| axis == form.time_axis());
-                Some(graph.unknown(time.len() * form.components() + component, &others))
-            });
-            exprs.into_iter().map(Expr::id).collect()
-        };
+        let renumbered = |terms: &[ExprId]| rates_as_components(posed, terms);
         let part = |terms: &[ExprId]| -> Vec<ExprId> {
             graph
                 .separate(&graph.exprs(&renumbered(terms)), form.time_axis())
@@ -46,7 +40,7 @@ impl Summand {
                 .collect()
         };
         let degrees: Vec<usize> = (0..test.components()).map(|component| test.of(component).element.degree).collect();
-        let mut integrals = Integral::upwinded(posed, &degrees, Upwinding::FirstOrder)?;
+        let mut integrals = Integral::upwinded(posed, &degrees)?;
         for integral in &mut integrals {
             integral.terms = part(&integral.terms);
         }

@@ -89,6 +89,17 @@ impl Trajectory {
         self.segments.windows(2).all(|pair| pair[0].end == pair[1].start)
     }
 
+    /// The function at a time, followed by its first two derivatives in time unless only moments were kept.
+    pub fn by_rate(&self, time: f64) -> Result<Vec<Arc<Interpolant>>> {
+        let mut states = vec![self.values(time)?];
+        let segment = self
+            .segments
+            .iter()
+            .find(|segment| segment.states.len() > 1 && (segment.start..=segment.end).contains(&time));
+        states.extend(segment.into_iter().flat_map(|segment| [1, 2].map(|order| segment.at(time, order))));
+        Ok(states.into_iter().map(|values| Arc::new(Interpolant { spaces: self.spaces.clone(), values })).collect())
+    }
+
     /// The nodal values at a time.
     pub fn values(&self, time: f64) -> Result<Vec<f64>> {
         let place = self.segments.partition_point(|segment| segment.end < time);

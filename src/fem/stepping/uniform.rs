@@ -111,13 +111,14 @@ pub(super) struct UniformTerms {
 }
 
 impl UniformTerms {
-    /// None unless the terms depend on the unknowns, their gradients and the time alone.
+    /// None unless the terms depend on the unknowns, their gradients and the time alone, and all cells are straight.
     pub fn new(assembler: &Assembler, terms: &[Expr<'_>], order: usize) -> Result<Option<Self>> {
         let Assembler { posed, test, trial, .. } = assembler;
         let graph = posed.graph();
         let dimension = posed.dimension();
         let is_uniform = |leaf: &Leaf| leaf.is_unknown() || *leaf == Leaf::Coordinate(posed.form.time_axis());
-        if !graph.leaves(terms).iter().all(is_uniform) || graph.order(terms) > Some(1) {
+        if !graph.leaves(terms).iter().all(is_uniform) || graph.order(terms) > Some(1) || test.mesh().curves().is_some()
+        {
             return Ok(None);
         }
         let terms: Vec<Expr<'_>> = terms.iter().map(|term| graph.expr(term.id())).collect();

@@ -6,6 +6,7 @@ use nalgebra::Vector3;
 use rayon::prelude::*;
 
 use super::contents::Contents;
+use super::curves;
 use super::element::FileElement;
 use super::error::{GmshError, Parsed};
 use super::groups::add_groups;
@@ -44,17 +45,11 @@ pub(super) fn assemble(mut contents: Contents, path: &Path) -> Parsed<Triangulat
         vertex.as_mut_slice()[dimension..].fill(0.0);
     }
 
-    let mut mesh = Triangulation::new(dimension, vertices, cells)
-        .map_err(|error| nodes.explain(error, |cell| &elements[distinct[cell].element as usize]))?;
+    let explain = |error| nodes.explain(error, |cell| &elements[distinct[cell].element as usize]);
+    let straight = Triangulation::new(dimension, vertices, cells).map_err(explain)?;
+    let mut mesh = curves::bend(straight, &contents, &nodes, &vertex_of_node)?.finish().map_err(explain)?;
     let cells = pieces.iter().zip(cell_of_piece).map(|(piece, cell)| (elements[piece.element as usize].owner, cell));
     add_groups(&mut mesh, &contents, cells, &nodes, &vertex_of_node, path)?;
-    if contents.higher_order > 0 {
-        let path = path.display();
-        let count = contents.higher_order;
-        log::warn!(
-            "{path}: only the corners of {count} higher-order elements are used, so curved sides become straight"
-        );
-    }
     Ok(mesh)
 }
 
@@ -92,7 +87,7 @@ impl Nodes {
         Ok(Self { tags, positions })
     }
 
-    fn index(&self, tag: u64) -> Option<usize> {
+    pub fn index(&self, tag: u64) -> Option<usize> {
         // Tags are usually consecutive.
         let guess = tag.checked_sub(*self.tags.first()?)? as usize;
         if self.tags.get(guess) == Some(&tag) { Some(guess) } else { self.tags.binary_search(&tag).ok() }
@@ -138,8 +133,15 @@ impl Nodes {
             Error::Domain(DomainError::DegenerateCell { cell, .. }) => vec![cell],
             Error::Domain(DomainError::OverlappingCells { cells }) => cells.to_vec(),
             Error::Domain(DomainError::BranchingFacet { cells }) => cells.to_vec(),
+            Error::Domain(DomainError::InvertedCell { cell, point }) => {
+                return GmshError::InvertedCell { element: element_of(cell).tag, point };
+            }
             // The reader has ruled out every other fault.
-            _ => return GmshError::TooLarge { limit: format!("{} cells", Triangulation::MAX_CELLS) },
+            _ => {
+                return GmshError::TooLarge {
+                    limit: format!("{} cells, or 100 million nodes of curved cells", Triangulation::MAX_CELLS),
+                };
+            }
         };
         let element = element_of(cells[0]);
         if cells.iter().any(|&cell| !std::ptr::eq(element_of(cell), element)) {

@@ -5,6 +5,7 @@ use std::fmt::Write;
 
 use nalgebra::Vector3;
 
+use super::curves::HigherOrder;
 use super::element::{ElementType, FileElement};
 use super::error::{GmshError, Parsed};
 use super::scanner::{Binary, Scanner, excerpt, parse_integer};
@@ -22,8 +23,9 @@ pub(super) struct Contents {
     pub physical_tags: HashMap<(usize, i64), Vec<i64>>,
     /// The names of groups, by dimension and tag. MSH 2.0 gives no dimension.
     pub names: BTreeMap<(Option<usize>, i64), String>,
-    /// How many elements had nodes other than corners.
-    pub higher_order: usize,
+    /// The elements of each dimension that have nodes other than corners, and the tags of those nodes.
+    pub higher_order: [Vec<HigherOrder>; 4],
+    pub further_nodes: Vec<u64>,
 }
 
 #[derive(Clone, Copy)]
@@ -148,17 +150,27 @@ pub(super) fn position(scanner: &mut Scanner, node: u64) -> Parsed<Vector3<f64>>
 }
 
 impl Contents {
-    /// Reads the nodes of an element and keeps its corners, which come first.
+    /// Reads the nodes of an element. Its corners come first.
     pub fn read_element(&mut self, scanner: &mut Scanner, tag: u64, kind: ElementType, owner: i64) -> Parsed<()> {
         let mut element = FileElement { tag, shape: kind.shape, owner, corners: [0; 4] };
+        let dimension = kind.shape.dimension();
+        if kind.order > 1 {
+            let first_node = self.further_nodes.len();
+            self.higher_order[dimension].push(HigherOrder {
+                element: self.elements[dimension].len(),
+                kind,
+                first_node,
+            });
+        }
         for index in 0..kind.nodes {
             let node = scanner.tag("a node tag")?;
             if index < kind.shape.corners() {
                 element.corners[index] = node;
+            } else {
+                self.further_nodes.push(node);
             }
         }
-        self.higher_order += usize::from(kind.nodes > kind.shape.corners());
-        self.elements[kind.shape.dimension()].push(element);
+        self.elements[dimension].push(element);
         Ok(())
     }
 }

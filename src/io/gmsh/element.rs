@@ -5,7 +5,10 @@ use nalgebra::Vector3;
 use super::error::{GmshError, Parsed};
 use super::scanner::Scanner;
 
-/// The type numbers and node counts of the elements that are read, up to order 10, with and without inner nodes.
+const HIGHEST_ORDER: usize = 10;
+
+/// The type numbers and node counts of the elements that are read, up to order 10, in order: those with inner
+/// nodes, and then those without.
 #[rustfmt::skip]
 const TYPES: [(CellShape, &[(i64, usize)]); 5] = [
     (CellShape::Point, &[(15, 1)]),
@@ -52,13 +55,19 @@ impl CellShape {
 pub(super) struct ElementType {
     pub shape: CellShape,
     pub nodes: usize,
+    pub order: usize,
+    /// Whether it has nodes within its faces, if its order allows for any.
+    pub is_complete: bool,
 }
 
 impl ElementType {
     pub fn read(scanner: &mut Scanner) -> Parsed<Self> {
         let number = scanner.integer("an element type")?;
         let known = TYPES.iter().find_map(|&(shape, types)| {
-            types.iter().find(|&&(known, _)| known == number).map(|&(_, nodes)| Self { shape, nodes })
+            let place = types.iter().position(|&(known, _)| known == number)?;
+            let is_complete = place < HIGHEST_ORDER;
+            let order = if is_complete { place + 1 } else { place + 1 + HIGHEST_ORDER - types.len() };
+            Some(Self { shape, nodes: types[place].1, order, is_complete })
         });
         known.ok_or_else(|| {
             let name = match number {
@@ -72,7 +81,7 @@ impl ElementType {
     }
 }
 
-/// An element, reduced to its corners.
+/// An element, by its corners.
 pub(super) struct FileElement {
     pub tag: u64,
     pub shape: CellShape,

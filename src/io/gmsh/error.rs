@@ -108,6 +108,18 @@ pub enum GmshError {
         corners: Vec<[f64; 3]>,
     },
 
+    /// A higher-order element is turned inside out.
+    #[error(
+        "in $Elements: element {element} is so curved that it is turned inside out at {point:?}; use smaller elements \
+there, or set `Mesh.HighOrderOptimize` in Gmsh"
+    )]
+    #[non_exhaustive]
+    InvertedCell {
+        /// The element.
+        element: u64,
+        /// Where.
+        point: Vec<f64>,
+    },
     /// Elements lie over each other, or more than two share a facet.
     #[error("in $Elements: the elements {elements:?} overlap at the facet they share")]
     #[non_exhaustive]

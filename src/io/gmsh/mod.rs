@@ -2,6 +2,7 @@
 
 mod assemble;
 mod contents;
+mod curves;
 mod element;
 mod error;
 mod groups;
@@ -29,7 +30,7 @@ impl<const D: usize> Mesh<D> {
     /// Reads a Gmsh file (MSH 2.2 or 4.1, ASCII or binary, up to 2 GiB) with its physical groups.
     ///
     /// The elements of the highest dimension become the cells. Quadrilaterals are split in two, higher-order
-    /// elements are reduced to their corners with a logged warning, and unused nodes are dropped. A mesh of
+    /// elements give curved cells, and unused nodes are dropped. A mesh of
     /// triangles must lie at constant z, and one of segments at constant y and z.
     ///
     /// # Errors

@@ -87,7 +87,7 @@ impl CheckpointFile {
 }
 
 fn get(archive: &Archive, own: &Interpretation, optimisers: &[Algorithm]) -> Read<StoredTraining> {
-    signature::check(archive, &own.posed)?;
+    signature::check(archive, &signature::as_stored(archive, &own.posed)?)?;
     if !archive.has("run.counts") {
         return Err(FileError::other_training("it holds a finished solution, which `load` reads"));
     }

@@ -28,6 +28,11 @@ pub fn put(archive: &mut Archive, field: &AnyField) -> bool {
     let (vertices, cells) = tables(mesh);
     archive.put_numbers("mesh.vertices", dimension, &vertices);
     archive.put_indices("mesh.cells", dimension + 1, cells);
+    if let Some(CurveTables { degree, cells, displacements }) = CurveTables::of(mesh) {
+        archive.put_indices("mesh.degree", 1, [degree as u32]);
+        archive.put_indices("mesh.curved", 1, cells);
+        archive.put_numbers("mesh.displacements", dimension, &displacements);
+    }
     archive.put_indices("elements.degrees", 1, spaces.degrees().into_iter().map(|degree| degree as u32));
     for space in &spaces.distinct {
         let Element { degree, nodes, .. } = &space.element;
@@ -92,7 +97,8 @@ fn mesh(archive: &Archive, posed: &Posed) -> Read<Arc<Triangulation>> {
     let own = posed.mesh().map_err(FileError::other_problem)?;
     let dimension = posed.dimension();
     let stored = (archive.numbers("mesh.vertices", dimension)?, archive.indices("mesh.cells", dimension + 1)?);
-    if stored == tables(own) {
+    let curves = archive.has("mesh.degree").then(|| CurveTables::read(archive, dimension)).transpose()?;
+    if stored == tables(own) && curves == CurveTables::of(own) {
         return Ok(own.clone());
     }
     let (coordinates, cells) = stored;
@@ -100,7 +106,48 @@ fn mesh(archive: &Archive, posed: &Posed) -> Read<Arc<Triangulation>> {
     if !cells.chunks(dimension + 1).all(|cell| cell.is_sorted() && (cell[dimension] as usize) < vertices.len()) {
         return Err(Archive::invalid("mesh.cells"));
     }
-    Triangulation::new(dimension, vertices, cells).map(Arc::new).map_err(FileError::corrupt)
+    let mesh = Triangulation::new(dimension, vertices, cells).map_err(FileError::corrupt)?;
+    Ok(Arc::new(match curves {
+        Some(curves) => curves.bend(mesh)?,
+        None => mesh,
+    }))
+}
+
+/// The curved cells, and the displacement of each of their nodes.
+#[derive(PartialEq)]
+struct CurveTables {
+    degree: usize,
+    cells: Vec<u32>,
+    displacements: Vec<f64>,
+}
+
+impl CurveTables {
+    fn of(mesh: &Triangulation) -> Option<Self> {
+        let curves = mesh.curves()?;
+        let displacements = curves.displacements().iter().flat_map(|own| &own.as_slice()[..mesh.dimension()]).copied();
+        Some(Self { degree: curves.degree(), cells: curves.cells().to_vec(), displacements: displacements.collect() })
+    }
+
+    fn read(archive: &Archive, dimension: usize) -> Read<Self> {
+        let degree = archive.indices("mesh.degree", 1)?.pop().map_or(0, |degree| degree as usize);
+        Ok(Self {
+            degree,
+            cells: archive.indices("mesh.curved", 1)?,
+            displacements: archive.numbers("mesh.displacements", dimension)?,
+        })
+    }
+
+    fn bend(self, mesh: Triangulation) -> Read<Triangulation> {
+        let Self { degree, cells, displacements } = self;
+        let dimension = mesh.dimension();
+        let is_listed =
+            cells.is_sorted_by(|a, b| a < b) && cells.iter().all(|&cell| (cell as usize) < mesh.cell_count());
+        let element = (dimension > 1 && (2..=MAX_DEGREE).contains(&degree)).then(|| Element::new(dimension, degree));
+        let element =
+            element.filter(|element| is_listed && displacements.len() == cells.len() * element.nodes.len() * dimension);
+        let element = element.ok_or_else(|| Archive::invalid("mesh.displacements"))?;
+        mesh.with_curves(element, cells, displacements.chunks(dimension).map(pad).collect()).map_err(FileError::corrupt)
+    }
 }
 
 /// The stored number of each node of each cell, with the nodes in the order of this release's element.

@@ -34,5 +34,11 @@ pub(crate) fn save(report: &Report, path: &Path) -> Result<()> {
 }
 
 pub(crate) fn load(posed: &Arc<Posed>, path: &Path) -> Result<Report> {
-    report::get(&Archive::read(path)?, posed, 0).map_err(|cause| cause.at(path))
+    let archive = Archive::read(path)?;
+    let stored = signature::as_stored(&archive, posed).map_err(|cause| cause.at(path))?;
+    let mut report = report::get(&archive, &stored, 0).map_err(|cause| cause.at(path))?;
+    if !Arc::ptr_eq(&stored, posed) && report.notes.iter().all(|note| note != signature::STRAIGHTENED) {
+        report.notes.push(signature::STRAIGHTENED.into());
+    }
+    Ok(report)
 }

@@ -40,6 +40,9 @@ pub fn archive_of(report: &Report) -> Result<Archive> {
 fn put_findings(archive: &mut Archive, findings: &Findings, dimension: usize) -> Result<()> {
     archive.put_numbers("eigenvalue", 1, &findings.eigenvalue);
     archive.put_numbers("residual", 1, &findings.residual);
+    if findings.is_stabilised {
+        archive.put_text("elements.stabilised", "yes");
+    }
     archive.put_texts("inferred.name", findings.inferred.iter().map(|(name, _)| name));
     archive.put_numbers("inferred", 2, findings.inferred.iter().flat_map(|(_, k)| [&k.value, &k.standard_error]));
     if let Some(ActiveNodes { contact, slip }) = &findings.active {
@@ -80,6 +83,7 @@ pub fn get(archive: &Archive, posed: &Arc<Posed>, depth: usize) -> Read<Report> 
         field,
         accuracy: Arc::default(),
         energy: Arc::default(),
+        rivals: Arc::default(),
         findings,
     })
 }
@@ -111,6 +115,7 @@ fn findings(archive: &Archive, posed: &Arc<Posed>, depth: usize) -> Read<Finding
     let mut findings = Findings {
         eigenvalue: archive.numbers("eigenvalue", 1)?.pop(),
         residual: archive.numbers("residual", 1)?.pop(),
+        is_stabilised: archive.has("elements.stabilised"),
         ..Findings::default()
     };
     for (name, row) in archive.texts("inferred.name").into_iter().zip(archive.numbers("inferred", 2)?.chunks(2)) {

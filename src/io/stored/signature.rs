@@ -21,8 +21,13 @@ const POINTS: usize = 64;
 const TOLERANCE: f64 = 1e-9;
 /// An extent is a sum over all cells or facets, whose coordinates a mesh file may have rounded.
 const EXTENT_TOLERANCE: f64 = 1e-6;
+/// The order of a rule that finds it to that tolerance on curved cells.
+const CURVED_ORDER: usize = 8;
 /// A network's large weights cancel, and so magnify rounding.
 const FIELD_TOLERANCE: f64 = 1e-6;
+
+/// The note of a solution of format 1 on a curved mesh. Files hold it, if such a solution is saved again.
+pub const STRAIGHTENED: &str = "this was solved with straight cells in place of the curved ones of the mesh";
 
 #[derive(Default)]
 struct Clause<'a> {
@@ -148,13 +153,17 @@ fn extent(posed: &Posed, patches: Option<&[u32]>) -> Result<Vec<f64>> {
             numbers.push(samples.weights.iter().sum::<f64>().ln());
         }
         (None, _) => numbers.extend(patches.unwrap_or_default().iter().map(|&face| f64::from(face))),
-        (Some(_), Some(patches)) => {
-            numbers.extend(moments(posed, &geometry.sample_patches(patches, &Points::gauss(1), 0)?))
+        (Some(mesh), Some(patches)) => {
+            let count = if mesh.curves().is_some() { CURVED_ORDER * mesh.dimension() * patches.len() } else { 1 };
+            numbers.extend(moments(posed, &geometry.sample_patches(patches, &Points::gauss(count), 0)?));
         }
         (Some(mesh), None) => {
-            for tag in &posed.form.regions {
+            let order = if mesh.curves().is_some() { CURVED_ORDER } else { 1 };
+            for (_, tag) in
+                posed.form.regions.iter().enumerate().filter(|(place, _)| !posed.form.is_region_of_outputs(*place))
+            {
                 let cells = geometry.region(tag)?.into_iter().map(|cell| cell as usize);
-                numbers.extend(moments(posed, &mesh.cell_points(cells, &Rule::simplex(mesh.dimension(), 1)?)));
+                numbers.extend(moments(posed, &mesh.cell_points(cells, &Rule::simplex(mesh.dimension(), order)?)));
             }
         }
     }
@@ -252,6 +261,20 @@ fn tables_agree(stored: &[f64], own: &[f64], columns: usize, tolerance: f64) -> 
         let finite: Vec<f64> = stored.iter().copied().filter(|value| value.is_finite()).collect();
         agree(&stored, &own, tolerance * max_norm(&finite))
     })
+}
+
+/// The problem as the release that wrote a file had it. That of format 1 read only the corners of curved cells.
+pub fn as_stored(archive: &Archive, posed: &Arc<Posed>) -> Read<Arc<Posed>> {
+    match posed.geometry.mesh().filter(|mesh| mesh.curves().is_some()) {
+        Some(mesh)
+            if archive.text("version")? == "1" || archive.texts("note").iter().any(|note| note == STRAIGHTENED) =>
+        {
+            let mut straight = posed.on_mesh(Arc::new(mesh.straightened())).map_err(FileError::other_problem)?;
+            straight.observed.clone_from(&posed.observed);
+            Ok(Arc::new(straight))
+        }
+        _ => Ok(posed.clone()),
+    }
 }
 
 /// Fails, with what differs, unless the signature is that of this problem.

@@ -29,7 +29,9 @@ pub(super) fn summands(setting: &Setting) -> Result<Summands> {
             let Some(condition) = piece.condition(component, 3).filter(|_| !piece.ranks(component).contains(&0)) else {
                 continue;
             };
-            let is_polygon = posed.dimension() == 2 && !posed.geometry.is_curved();
+            let has_curves =
+                posed.geometry.is_curved() || posed.geometry.mesh().is_some_and(|mesh| mesh.has_curved_boundary());
+            let is_polygon = posed.dimension() == 2 && !has_curves;
             if !is_polygon && matches!(condition.law, Law::Natural(_)) && posed.form.balances[component].twists() {
                 let condition = posed.describe(condition);
                 return Err(Error::unsupported(format!("a network takes {condition} only on a polygon; use `Fem`")));

@@ -1,10 +1,11 @@
 //! The cells or facets that are looked at.
 
 use std::array::from_fn;
+use std::sync::Arc;
 
 use nalgebra::{Vector3, Vector4};
 
-use crate::domain::{Rule, Samples, Side, Triangulation, bounding_box};
+use crate::domain::{Curves, Rule, Samples, Side, Triangulation, bounding_box};
 use crate::pde::graph::{Affine, Interval};
 
 /// A site is shrunk by this share of its coordinates. A switch that follows its boundary up to rounding is then outside.
@@ -61,8 +62,7 @@ impl Sites<'_> {
     /// The greatest width of a site along each axis.
     pub(super) fn widest(self, mesh: &Triangulation) -> Vector3<f64> {
         let widths = |site: usize| {
-            let (lower, upper) =
-                bounding_box(self.vertices(mesh, site).iter().map(|&vertex| mesh.vertex(vertex as usize)));
+            let (lower, upper) = self.extent(mesh, site);
             upper - lower
         };
         (0..self.count(mesh)).map(widths).fold(Vector3::zeros(), |widest, own| widest.sup(&own))
@@ -70,11 +70,24 @@ impl Sites<'_> {
 
     /// The box around a site.
     pub(super) fn bounds(self, mesh: &Triangulation, site: usize) -> [Interval; 3] {
-        let vertices = self.vertices(mesh, site);
+        let (lower, upper) = self.extent(mesh, site);
         from_fn(|axis| {
-            let range = hull(vertices.iter().map(|&vertex| mesh.vertex(vertex as usize)[axis]));
+            let range = Interval::new(lower[axis], upper[axis]);
             shrunk(range, range.magnitude())
         })
+    }
+
+    fn extent(self, mesh: &Triangulation, site: usize) -> (Vector3<f64>, Vector3<f64>) {
+        let corners = self.vertices(mesh, site).iter().map(|&vertex| mesh.vertex(vertex as usize));
+        if !mesh.is_curved(self.cell(mesh, site)) {
+            return bounding_box(corners);
+        }
+        let own = Site::bare(mesh, self, site);
+        let corners = own.corners();
+        let quarters = corners
+            .iter()
+            .flat_map(|from| corners.iter().flat_map(move |to| [0.25, 0.5].map(|share| from.lerp(to, share))));
+        bounding_box(quarters.map(|place| own.position(&place)))
     }
 }
 
@@ -89,12 +102,19 @@ pub(super) struct Site {
     pub measure: f64,
     pub bounds: [Interval; 3],
     corners: Vec<Vector3<f64>>,
+    /// If the cell is curved, with the vertex opposite a facet. Ranges over its pieces are then only approximate.
+    curve: Option<(Arc<Curves>, Option<usize>)>,
     /// Whether ranges take in what lies within rounding of the boundary, instead of leaving it out.
     is_closed: bool,
 }
 
 impl Site {
     pub fn new(mesh: &Triangulation, sites: Sites<'_>, site: usize) -> Self {
+        Self { bounds: sites.bounds(mesh, site), ..Self::bare(mesh, sites, site) }
+    }
+
+    /// Without its bounds.
+    fn bare(mesh: &Triangulation, sites: Sites<'_>, site: usize) -> Self {
         let cell = sites.cell(mesh, site);
         let simplex = mesh.simplex(cell);
         let local = sites.side(mesh, site).map(|side| side.local as usize);
@@ -102,7 +122,8 @@ impl Site {
             cell,
             normal: local.map_or_else(Vector3::zeros, |local| simplex.normal(local)),
             measure: local.map_or(simplex.measure, |local| simplex.facet_measure(local)),
-            bounds: sites.bounds(mesh, site),
+            bounds: [Interval::UNBOUNDED; 3],
+            curve: mesh.curves().filter(|_| mesh.is_curved(cell)).map(|curves| (curves.clone(), local)),
             corners: sites.vertices(mesh, site).iter().map(|&vertex| mesh.vertex(vertex as usize)).collect(),
             is_closed: false,
         }
@@ -119,7 +140,13 @@ impl Site {
     pub fn position(&self, place: &Place) -> Vector3<f64> {
         let origin = self.corners[0];
         let offsets = self.corners.iter().zip(place.iter()).skip(1).map(|(corner, &share)| (corner - origin) * share);
-        origin + offsets.sum::<Vector3<f64>>()
+        let straight = origin + offsets.sum::<Vector3<f64>>();
+        let Some((curves, local)) = &self.curve else { return straight };
+        let mut barycentric: [f64; 4] = (*place).into();
+        if let Some(local) = *local {
+            barycentric[local..].rotate_right(1);
+        }
+        straight + curves.at(self.cell, &barycentric)
     }
 
     /// The range of a coordinate over the simplex with these corners, which is within the site.

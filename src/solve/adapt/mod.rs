@@ -12,7 +12,7 @@ pub use result::{Adapted, Level};
 
 use super::method::{Solver, solve};
 use super::{Cause, Failure, Method, Problem, Solution, Stop};
-use crate::domain::Geometry;
+use crate::domain::{Geometry, Triangulation};
 use crate::fem::Spaces;
 use crate::posed::{Approach, Posed};
 use crate::{Error, LossTerm, Mesh, Residual, Result};
@@ -97,7 +97,8 @@ fn adapt<M: Resumable, const D: usize>(
     if unknowns > limit {
         return Err(Error::invalid("the limit on unknowns", limit, format!("at least the first mesh's {unknowns}")));
     }
-    let mut adapted = level(posed, method, unknowns, &[])?;
+    let first_mesh = posed.mesh()?;
+    let mut adapted = level(posed, method, unknowns, &[], first_mesh)?;
     let obstacle = loop {
         let is_met = match options.tolerance {
             Some(tolerance) => adapted.estimate.total() <= tolerance && adapted.report().stop() != Stop::MeshTooCoarse,
@@ -123,7 +124,7 @@ fn adapt<M: Resumable, const D: usize>(
                 return Ok(None);
             }
             let posed = Arc::new(Posed::new(posed.form.clone(), Geometry::Mesh(mesh))?);
-            level(&posed, &method.resumed(&adapted), unknowns, &adapted.history).map(Some)
+            level(&posed, &method.resumed(&adapted), unknowns, &adapted.history, first_mesh).map(Some)
         };
         match finer() {
             Ok(Some(finer)) => adapted = finer,
@@ -148,12 +149,15 @@ fn level<M: Resumable, const D: usize>(
     method: &M,
     unknowns: usize,
     earlier: &[Level],
+    first_mesh: &Triangulation,
 ) -> Result<Adapted<D>> {
-    let report = match solve(method, posed, &mut |_| ControlFlow::Continue(())) {
+    let mut report = match solve(method, posed, &mut |_| ControlFlow::Continue(())) {
         Err(Error::Unfinished(coarse)) if coarse.report.stop == Stop::MeshTooCoarse => coarse.report,
         other => other?,
     };
-    let estimate = Residual::default().loss(M::LOSS).of(posed, &report.field)?;
+    report.notes.extend(first_mesh.note_on_corners(posed.mesh()?));
+    let estimate =
+        Residual::default().loss(M::LOSS).of(&posed.at_eigenvalue(report.findings.eigenvalue)?, &report.field)?;
     let mesh = Mesh::from_triangulation(posed.mesh()?.clone());
     let history = [earlier, &[Level { cells: mesh.cell_count(), unknowns, estimate: estimate.total() }]].concat();
     Ok(Adapted { solution: Solution::new(report), mesh, estimate, history })

@@ -4,8 +4,8 @@ use std::cell::Cell;
 use std::sync::Arc;
 
 use super::Monitor;
-use crate::fem::{ActiveSet, Ending, Equations, Newton, Observer, Pencil, Upwinding};
-use crate::field::AnyField;
+use crate::fem::{ActiveSet, Ending, Equations, Newton, Observer, Pencil};
+use crate::field::{AnyField, Source};
 use crate::posed::{Kind, Posed};
 use crate::solve::{ActiveNodes, Algorithm, Cause, Failure, Outcome, Stop};
 use crate::{Error, Result};
@@ -30,11 +30,9 @@ impl Verdict {
             Ending::IterationLimit => {
                 failed(Stop::IterationLimit, Cause::IterationLimit, format!("{} has not converged", algorithm.name()))
             }
-            Ending::Stalled => failed(
-                Stop::Stalled,
-                Cause::Stalled,
-                "no Newton step makes progress; there may be no solution near this iterate".into(),
-            ),
+            Ending::Stalled => {
+                failed(Stop::Stalled, Cause::Stalled, "no Newton step from this iterate makes progress".into())
+            }
         }
     }
 }
@@ -46,6 +44,7 @@ pub(crate) struct Iteration {
     pub tolerance: f64,
     pub line_search: bool,
     pub is_picard: bool,
+    pub may_stabilise: bool,
 }
 
 pub(crate) struct Discrete {
@@ -55,7 +54,7 @@ pub(crate) struct Discrete {
 
 impl Discrete {
     pub fn new(posed: &Arc<Posed>, degrees: &[usize], iteration: Iteration) -> Result<Self> {
-        Ok(Self { equations: Equations::new(posed, degrees, Upwinding::FirstOrder)?, iteration })
+        Ok(Self { equations: Equations::new(posed, degrees)?, iteration })
     }
 
     fn newton(&self, iterations: usize) -> Newton<'_> {
@@ -106,18 +105,52 @@ impl Discrete {
 
     fn outcome(&self, values: &[f64], Verdict { stop, failure }: Verdict) -> Result<Outcome> {
         let mut outcome = Outcome { failure, ..Outcome::new(self.field(values)?, stop, values.len()) };
-        outcome.findings.galerkin = (stop == Stop::Converged).then(|| self.equations.function(values.to_vec()));
+        let is_galerkin = stop == Stop::Converged && !self.posed().is_stabilised;
+        outcome.findings.galerkin = is_galerkin.then(|| self.equations.function(values.to_vec()));
+        outcome.findings.is_stabilised = self.posed().is_stabilised;
         Ok(outcome)
     }
 
+    /// Upwinds the equations if the cells are too coarse for the wind in the guess, or else for that in the solution.
     pub fn solve(&self, guess: Option<&AnyField>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
-        let posed = self.posed();
         let guess = guess.map(|guess| self.interpolate(guess)).transpose()?;
-        if posed.is(Kind::Eigenvalue) {
+        if self.posed().is(Kind::Eigenvalue) {
             return self.eigenpair(guess, monitor);
         }
+        let guess = guess.map_or_else(|| self.newton(0).default_guess(), Ok)?;
+        if let Some(number) = self.excessive_peclet(&*self.equations.function(guess.clone()))? {
+            return self.solve_stabilised(guess, number, monitor);
+        }
+        let plain = self.solve_from(guess.clone(), monitor)?;
+        let may_change = !self.posed().form.is_linear() && plain.stop != Stop::Interrupted;
+        let Some(number) = self.excessive_peclet(&*plain.field.source)?.filter(|_| may_change) else {
+            return Ok(plain);
+        };
+        let start = if plain.stop == Stop::Converged { self.interpolate(&plain.field)? } else { guess };
+        let stabilised = self.solve_stabilised(start, number, monitor).ok();
+        Ok(stabilised.filter(|outcome| outcome.failure.is_none()).unwrap_or(plain))
+    }
+
+    fn excessive_peclet(&self, state: &dyn Source) -> Result<Option<f64>> {
+        if !self.iteration.may_stabilise {
+            return Ok(None);
+        }
+        self.posed().excessive_peclet(self.equations.assembler.trial.highest_degree(), state, None)
+    }
+
+    fn solve_stabilised(&self, values: Vec<f64>, peclet: f64, monitor: &mut Monitor<'_>) -> Result<Outcome> {
+        let degrees = self.equations.assembler.trial.degrees();
+        let outcome =
+            Self::new(&self.posed().stabilised(true), &degrees, self.iteration)?.solve_from(values, monitor)?;
+        if outcome.failure.is_none() {
+            monitor.journal.note(stabilisation_note(peclet));
+        }
+        Ok(outcome)
+    }
+
+    fn solve_from(&self, mut values: Vec<f64>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
+        let posed = self.posed();
         let newton = self.newton(NEWTON_STEPS);
-        let mut values = guess.map_or_else(|| newton.default_guess(), Ok)?;
         if posed.is(Kind::Inequality) {
             let mut active = ActiveSet::new(&newton)?;
             let steps = self.steps(SLOW_STEPS);
@@ -133,11 +166,36 @@ impl Discrete {
                 self.newton(self.steps(SLOW_STEPS)).picard(&mut values, observe)
             })?
         } else {
-            let algorithm = if newton.is_linear { Algorithm::LinearSolver } else { Algorithm::Newton };
-            let newton = self.newton(self.steps(NEWTON_STEPS));
-            self.watch(algorithm, monitor, |observe| newton.run(&mut values, &mut Default::default(), observe))?
+            self.by_newton(&mut values, monitor)?
         };
         self.outcome(&values, ending)
+    }
+
+    /// Falls back on continuation, unless the user has limited the steps and those have run out, or has turned damping off.
+    fn by_newton(&self, values: &mut Vec<f64>, monitor: &mut Monitor<'_>) -> Result<Verdict> {
+        let newton = self.newton(self.steps(NEWTON_STEPS));
+        let algorithm = if newton.is_linear { Algorithm::LinearSolver } else { Algorithm::Newton };
+        let run = |values: &mut [f64], monitor: &mut Monitor<'_>| {
+            self.watch(algorithm, monitor, |observe| newton.run(values, &mut Default::default(), observe))
+        };
+        let mut guess = values.clone();
+        let first = run(values, monitor)?;
+        let is_limited = first.stop == Stop::IterationLimit && self.iteration.steps.is_some();
+        let Some(failure) = first.failure.clone().filter(|_| !newton.is_linear && newton.line_search && !is_limited)
+        else {
+            return Ok(first);
+        };
+        let way = self.watch(Algorithm::Continuation, monitor, |observe| newton.approach(&mut guess, observe));
+        let last = way.and_then(|way| if way.stop == Stop::Converged { run(&mut guess, monitor) } else { Ok(way) });
+        let Some(last) = last.ok().filter(|last| last.failure.is_none()) else {
+            let rest = ", and continuation has found no other way; a `guess` near the solution may, such as that for milder data, or else a finer mesh";
+            return Ok(Verdict { failure: Some(failure.followed_by(rest)), ..first });
+        };
+        monitor
+            .journal
+            .note("Newton's method failed from its guess, so a further diffusion was added and taken away in steps");
+        *values = guess;
+        Ok(last)
     }
 
     fn eigenpair(&self, guess: Option<Vec<f64>>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
@@ -195,4 +253,10 @@ impl Discrete {
             .map(|(rank, values)| self.normalised(&pencil, values, rank, ending.clone()))
             .collect()
     }
+}
+
+pub(super) fn stabilisation_note(peclet: f64) -> String {
+    format!(
+        "cells have Péclet numbers of up to {peclet:.1e}, so advection is stabilised; `without_stabilisation` turns that off"
+    )
 }

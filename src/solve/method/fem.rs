@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::degrees::{Degrees, highest_degree};
-use super::discrete::{Discrete, Iteration, NEWTON_STEPS};
+use super::discrete::{Discrete, Iteration, NEWTON_STEPS, stabilisation_note};
 use super::refinement::{Refinement, Solve};
 use super::stepping::march;
 use super::{Method, Monitor, Solver};
@@ -22,7 +22,8 @@ const MEMORY: usize = 4 << 30;
 
 /// Continuous Lagrange finite elements, with a direct solver and, for a nonlinear problem, Newton's method.
 ///
-/// Newton's method uses the exact Jacobian and a line search. An inequality is solved by the primal-dual active set
+/// Newton's method uses the exact Jacobian and a line search, and falls back on continuation. Advection is stabilised
+/// where cells are too coarse for it. An inequality is solved by the primal-dual active set
 /// method. An eigenproblem gives its lowest eigenpair, or iterates from a [`guess`](Self::guess). If an iteration does
 /// not converge, the error is [`Error::Unfinished`], which has the history and the last iterate.
 #[derive(Clone)]
@@ -54,7 +55,8 @@ impl Fem {
     /// An unknown that is absent from its own equation, like the pressure in `div(v) = 0`, gets one degree less, which
     /// is the Taylor-Hood pair.
     pub fn degree(degree: usize) -> Self {
-        let iteration = Iteration { steps: None, tolerance: 1e-10, line_search: true, is_picard: false };
+        let iteration =
+            Iteration { steps: None, tolerance: 1e-10, line_search: true, is_picard: false, may_stabilise: true };
         Self {
             degrees: Degrees::new(degree),
             iteration,
@@ -161,6 +163,13 @@ impl Fem {
     /// Takes every Newton step in full. By default, one that makes no progress is shortened.
     pub fn without_line_search(mut self) -> Self {
         self.iteration.line_search = false;
+        self
+    }
+
+    /// Uses Galerkin's method as it is for equations with diffusion. By default, they are upwinded along streamlines if a
+    /// cell has a Péclet number above 2, and the report says so. Equations of the first order are upwinded either way.
+    pub fn without_stabilisation(mut self) -> Self {
+        self.iteration.may_stabilise = false;
         self
     }
 
@@ -316,7 +325,9 @@ impl Fem {
     fn solve_once(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
         let degrees = self.check(posed)?;
         if posed.is(Kind::Time) {
-            return march(posed, &degrees, &self.step_options(), monitor);
+            let peclet = if self.iteration.may_stabilise { posed.excessive_peclet_at_start(&degrees)? } else { None };
+            monitor.journal.notes.extend(peclet.map(stabilisation_note));
+            return march(&posed.stabilised(peclet.is_some()), &degrees, &self.step_options(), monitor);
         }
         let Some(coarse) = &self.coarse else {
             return Discrete::new(posed, &degrees, self.iteration)?.solve(self.guess.as_ref(), monitor);
@@ -330,7 +341,8 @@ impl Fem {
         if posed.is(Kind::Inequality) {
             return Discrete::new(posed, &degrees, self.iteration)?.solve(Some(&start.field), monitor);
         }
-        let one_step = Iteration { steps: Some(1), tolerance: 0.0, line_search: false, is_picard: false };
+        let one_step =
+            Iteration { steps: Some(1), tolerance: 0.0, line_search: false, is_picard: false, ..self.iteration };
         let outcome = Discrete::new(posed, &degrees, one_step)?.solve(Some(&start.field), monitor)?;
         monitor.journal.note("the last step was on the fine mesh, and the others on the coarse one");
         Ok(Outcome { failure: outcome.failure.filter(|_| outcome.stop != Stop::IterationLimit), ..outcome })

@@ -42,7 +42,9 @@ pub(crate) fn march(
     let (stop, failure) = conclusion(halt, options);
     let failure = failure.map(|failure| failure.after(format!("in the step from time {}, ", times[effort.steps])));
     let unknowns = trajectory.spaces.len();
-    Ok(Outcome { failure, ..Outcome::new(field(posed, trajectory), stop, unknowns) })
+    let mut outcome = Outcome { failure, ..Outcome::new(field(posed, trajectory), stop, unknowns) };
+    outcome.findings.is_stabilised = posed.is_stabilised;
+    Ok(outcome)
 }
 
 /// The solution over the time that has been reached.

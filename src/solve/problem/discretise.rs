@@ -14,7 +14,8 @@ use crate::{Fem, Field, Mesh, Result, WeakForm};
 
 impl<P: WeakForm, const D: usize> Problem<P, Mesh<D>> {
     /// The equations that [`Fem`] would solve, for a Newton's method, continuation, time stepper or reduced model of
-    /// your own. Of the options of `elements`, only the degrees have an effect.
+    /// your own. Of the options of `elements`, only the degrees have an effect, and the equations are those
+    /// [`without_stabilisation`](Fem::without_stabilisation).
     ///
     /// # Errors
     /// For an inequality, a family or an inverse problem, and for one that is of the second order in time or not linear

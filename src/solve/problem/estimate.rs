@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::field::AnyField;
 use crate::pde::Layout;
-use crate::posed::{Approach, Posed};
+use crate::posed::{Approach, Kind, Posed};
 use crate::solve::Problem;
 use crate::{Domain, EnergyEstimate, EnergyNorm, Error, Field, Goal, GoalEstimate, Result, WeakForm};
 
@@ -20,6 +20,11 @@ pub trait Estimator<P, G> {
 
     #[doc(hidden)]
     fn measure<const D: usize>(&self, candidate: Candidate<'_>) -> Result<Self::Output<D>>;
+
+    #[doc(hidden)]
+    fn treats_any_kind(&self) -> bool {
+        false
+    }
 }
 
 /// A field that has been checked to fit a problem. Unnameable outside the crate, which seals [`Estimator`].
@@ -34,6 +39,10 @@ impl<P, G, E: Estimator<P, G>> Estimator<P, G> for &E {
 
     fn measure<const D: usize>(&self, candidate: Candidate<'_>) -> Result<Self::Output<D>> {
         (**self).measure(candidate)
+    }
+
+    fn treats_any_kind(&self) -> bool {
+        (**self).treats_any_kind()
     }
 }
 
@@ -51,6 +60,10 @@ impl<P: WeakForm, G> Estimator<P, G> for Goal {
     fn measure<const D: usize>(&self, candidate: Candidate<'_>) -> Result<GoalEstimate<D>> {
         self.estimate(candidate.posed, candidate.field)
     }
+
+    fn treats_any_kind(&self) -> bool {
+        self.number_name().is_some()
+    }
 }
 
 impl<P, G> Problem<P, G> {
@@ -63,7 +76,13 @@ impl<P, G> Problem<P, G> {
     where
         G: Domain<D>,
     {
-        estimator.measure(Candidate::new(&self.posed.in_weak_form()?, &field.0)?)
+        let posed = &self.posed.in_weak_form()?;
+        let spans_problem = !posed.is(Kind::Family) && field.0.variables.len() == posed.form.variables.len();
+        if estimator.treats_any_kind() && spans_problem {
+            require_fit(posed, &field.0)?;
+            return estimator.measure(Candidate { posed, field: &field.0 });
+        }
+        estimator.measure(Candidate::new(posed, &field.0)?)
     }
 }
 

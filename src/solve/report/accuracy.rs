@@ -2,9 +2,10 @@
 
 use std::fmt;
 use std::io::IsTerminal;
+use std::sync::PoisonError;
 
 use super::{Algorithm, Cause, Report, Stop};
-use crate::estimate::accuracy::{Budget, Doubt, Subject, training_step};
+use crate::estimate::accuracy::{Budget, Doubt, Rival, Subject, training_step};
 use crate::loss::Sampling;
 use crate::posed::Kind;
 use crate::{Accuracy, Cluster, Result};
@@ -48,13 +49,38 @@ impl Report {
         if let Some(known) = self.accuracy.get() {
             return Ok(known.clone());
         }
-        let mut subject = Subject::new(&self.posed, &self.field);
-        subject.rank = self.findings.rank.or(subject.rank);
-        subject.steps = self.history.iter().filter(|record| record.algorithm == Algorithm::TimeStepping).count();
-        let mut budget = Budget::default();
-        budget.work = budget.work.max(SHARE * self.work_of_training());
-        let accuracy = subject.accuracy(budget)?;
+        let accuracy = self.subject().accuracy(self.budget())?;
         Ok(self.accuracy.get_or_init(|| accuracy).clone())
+    }
+
+    pub(crate) fn subject(&self) -> Subject {
+        let plain = Subject::new(&self.posed, &self.field);
+        Subject {
+            rank: self.findings.rank.or(plain.rank),
+            steps: self.history.iter().filter(|record| record.algorithm == Algorithm::TimeStepping).count(),
+            eigenvalue: self.findings.eigenvalue,
+            is_stabilised: self.findings.is_stabilised,
+            ..plain
+        }
+    }
+
+    fn budget(&self) -> Budget {
+        let default = Budget::default();
+        Budget { work: default.work.max(SHARE * self.work_of_training()), ..default }
+    }
+
+    /// The solves of the check at some parameters. The last are kept.
+    pub(crate) fn rivals(&self, parameters: &[f64]) -> Result<Vec<Rival>> {
+        let kept = || self.rivals.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, rivals)) = kept().as_ref().filter(|(own, _)| own == parameters) {
+            return Ok(rivals.clone());
+        }
+        let (accuracy, rivals) = self.subject().rivals(parameters, self.budget())?;
+        if parameters.is_empty() {
+            self.accuracy.get_or_init(|| accuracy);
+        }
+        *kept() = Some((parameters.to_vec(), rivals.clone()));
+        Ok(rivals)
     }
 
     /// As if it had had the default points.

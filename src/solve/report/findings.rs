@@ -19,6 +19,8 @@ pub(crate) struct Findings {
     pub active: Option<ActiveNodes>,
     /// The solution, if it solves the finite element equations on the problem's mesh.
     pub galerkin: Option<Arc<Interpolant>>,
+    /// Whether the elements have upwinded equations with diffusion.
+    pub is_stabilised: bool,
     /// What keeps a training from a smaller residual, if it has looked into that.
     pub limit: Option<Cause>,
     pub audience: Option<Audience>,

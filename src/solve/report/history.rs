@@ -86,6 +86,7 @@ pub(crate) enum Algorithm {
     Custom(&'static str),
     LinearSolver,
     Newton,
+    Continuation,
     Picard,
     ActiveSet,
     InverseIteration,
@@ -94,13 +95,14 @@ pub(crate) enum Algorithm {
 }
 
 impl Algorithm {
-    pub const BUILT_IN: [Self; 11] = [
+    pub const BUILT_IN: [Self; 12] = [
         Self::Adam,
         Self::Bfgs,
         Self::Lbfgs,
         Self::GaussNewton,
         Self::LinearSolver,
         Self::Newton,
+        Self::Continuation,
         Self::Picard,
         Self::ActiveSet,
         Self::InverseIteration,
@@ -128,6 +130,7 @@ impl Algorithm {
             Self::Custom(name) => name,
             Self::LinearSolver => "a linear solver",
             Self::Newton => "Newton",
+            Self::Continuation => "continuation",
             Self::Picard => "Picard",
             Self::ActiveSet => "the active set method",
             Self::InverseIteration => "inverse iteration",

@@ -108,6 +108,7 @@ impl Journal {
             field: outcome.field,
             accuracy: Arc::new(outcome.accuracy.map_or_else(OnceLock::new, OnceLock::from)),
             energy: Arc::new(outcome.energy.map_or_else(OnceLock::new, OnceLock::from)),
+            rivals: Arc::default(),
             findings: outcome.findings,
         }
     }

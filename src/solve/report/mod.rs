@@ -9,7 +9,7 @@ mod unfinished;
 
 use std::fmt;
 use std::path::Path;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 pub(crate) use accuracy::Audience;
 pub(crate) use findings::{ActiveNodes, Findings};
@@ -19,9 +19,13 @@ pub(crate) use journal::{Journal, Outcome};
 pub(crate) use unfinished::Failure;
 pub use unfinished::{Cause, Unfinished};
 
+use crate::estimate::accuracy::Rival;
 use crate::field::AnyField;
 use crate::posed::Posed;
 use crate::{Accuracy, Chart, EnergyError, Norms, Result};
+
+/// The solves of a check, with the parameters that they are for.
+type Rivals = (Vec<f64>, Vec<Rival>);
 
 /// The method, history and ending of a solve. Print it for a summary.
 #[derive(Clone)]
@@ -38,6 +42,7 @@ pub struct Report {
     /// The estimates of the error, which are made on first use and shared among clones.
     pub(crate) accuracy: Arc<OnceLock<Accuracy>>,
     pub(crate) energy: Arc<OnceLock<EnergyError>>,
+    pub(crate) rivals: Arc<Mutex<Option<Rivals>>>,
     pub(crate) findings: Findings,
 }
 
@@ -122,7 +127,10 @@ impl Report {
             write!(f, "\n  loss: {loss:.3e}")?;
         }
         if is_answer {
+            // Their check gives the accuracy too.
+            let numbers = self.number_lines();
             self.describe_accuracy(f)?;
+            f.write_str(&numbers)?;
         }
         let is_estimated = self.posed.geometry.mesh().is_some() && crate::estimate::admit(&self.posed).is_ok();
         if is_estimated || self.energy.get().is_some() {

@@ -48,6 +48,11 @@ impl Failure {
         Self { reason: format!("{context}{}", self.reason), ..self }
     }
 
+    /// The same, with words after its reason.
+    pub fn followed_by(self, rest: &str) -> Self {
+        Self { reason: self.reason + rest, ..self }
+    }
+
     /// The error of a solve that has this report.
     pub fn with(self, report: Report) -> Error {
         Error::Unfinished(Box::new(Unfinished { failure: self, report }))

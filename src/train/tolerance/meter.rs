@@ -5,7 +5,8 @@ use std::sync::Arc;
 use crate::estimate::accuracy::{Budget, Subject};
 use crate::estimate::{BUDGET, Enrichment, admit};
 use crate::field::AnyField;
-use crate::posed::Posed;
+use crate::output::{Reckoning, expression_of};
+use crate::posed::{Kind, Posed};
 use crate::{Accuracy, EnergyError, Error, Goal, Result};
 
 /// An estimate, unlike a bound, has to be this many times below the tolerance.
@@ -62,6 +63,12 @@ impl Tolerance {
     /// Refuses a limit that cannot be met, or a measure that the problem does not have.
     pub fn check(&self, posed: &Posed) -> Result<()> {
         Error::require_positive(self.name(), self.limit)?;
+        if let Measure::Goal(goal) = &self.measure
+            && let Some(name) = goal.number_name()
+            && !posed.is(Kind::Family)
+        {
+            return expression_of(&posed.form, name).map(drop);
+        }
         if matches!(self.measure, Measure::Relative) {
             return Ok(());
         }
@@ -85,6 +92,12 @@ pub(crate) struct Measurement {
 }
 
 impl Measurement {
+    fn of_goal(error: f64, doubt: f64, indicators: Vec<f64>) -> Self {
+        let text = format!("an error in the goal of about {error:.2e} ± {doubt:.1e} (an estimate, not a bound)");
+        let size = error.abs() + doubt;
+        Self { value: size, size, text, indicators, ..Self::default() }
+    }
+
     pub fn is_below(&self, other: &Self) -> bool {
         (self.size, self.value) < (other.size, other.value)
     }
@@ -98,6 +111,7 @@ enum Instrument {
         coarse: Goal,
         fine: Goal,
     },
+    Number(Goal, Subject, Budget),
 }
 
 pub(crate) struct Meter {
@@ -114,6 +128,7 @@ impl Meter {
         let instrument = match &tolerance.measure {
             Measure::Relative => Instrument::Relative(subject, budget),
             Measure::Energy => Instrument::Energy(Enrichment::new(&posed, &subject.field, BUDGET, 4.0 * BUDGET)?),
+            Measure::Goal(goal) if goal.number_name().is_some() => Instrument::Number(goal.clone(), subject, budget),
             Measure::Goal(goal) => Instrument::Goal { coarse: goal.fresh(), fine: goal.fresh() },
         };
         Ok(Self { posed, tolerance: tolerance.clone(), instrument })
@@ -121,12 +136,12 @@ impl Meter {
 
     /// Whether the error has a sign, and so may pass through zero.
     pub fn is_signed(&self) -> bool {
-        matches!(self.instrument, Instrument::Goal { .. })
+        matches!(self.instrument, Instrument::Goal { .. } | Instrument::Number(..))
     }
 
     /// Whether each measurement is a whole solve, and not one with factors that were kept.
     pub fn is_costly(&self) -> bool {
-        matches!(self.instrument, Instrument::Relative(..))
+        matches!(self.instrument, Instrument::Relative(..) | Instrument::Number(..))
     }
 
     /// Measures a field: `thoroughly`, or only as far as it takes to see that it is far off.
@@ -137,6 +152,10 @@ impl Meter {
             Instrument::Relative(subject, budget) => {
                 subject.field = field.clone();
                 relative(subject, *budget, if thoroughly { f64::INFINITY } else { limit })
+            }
+            Instrument::Number(goal, subject, budget) => {
+                subject.field = field.clone();
+                number(goal, subject, *budget, if thoroughly { f64::INFINITY } else { FAR_OFF * limit })
             }
             Instrument::Energy(enrichment) => {
                 let settles = |error| match error {
@@ -164,13 +183,27 @@ impl Meter {
                     error = fine.shares(posed, field, 2)?.iter().sum();
                     doubt = 2.0 * (error - rough).abs() + coarse.remainder(posed, field)?.abs();
                 }
-                let text =
-                    format!("an error in the goal of about {error:.2e} ± {doubt:.1e} (an estimate, not a bound)");
-                let size = error.abs() + doubt;
-                Ok(Measurement { value: size, size, text, indicators, ..Measurement::default() })
+                Ok(Measurement::of_goal(error, doubt, indicators))
             }
         }
     }
+}
+
+/// The error of a number. If the adjoint finds that of a field of elements above `enough`, that is all.
+fn number(goal: &Goal, subject: &Subject, budget: Budget, enough: f64) -> Result<Measurement> {
+    let is_of_elements = subject.field.source.storable().is_some();
+    let shares = is_of_elements.then(|| goal.weighted_residuals(subject)).flatten();
+    let rough: f64 = shares.iter().flatten().sum();
+    if rough.abs() > enough {
+        return Ok(Measurement::of_goal(rough, 0.0, shares.unwrap_or_default()));
+    }
+    let (_, Reckoning { difference, doubt }) = Goal::reckon(goal.number_name().unwrap_or_default(), subject, budget)?;
+    let Some(glance) = (is_of_elements && shares.is_none()).then(|| subject.glance(budget)).transpose()?.flatten()
+    else {
+        return Ok(Measurement::of_goal(difference, 2.0 * doubt, shares.unwrap_or_default()));
+    };
+    let is_smooth = glance.roughness < LOCAL_SHARE * glance.error;
+    Ok(Measurement { is_smooth, ..Measurement::of_goal(difference, 2.0 * doubt, glance.indicators) })
 }
 
 /// The relative error. If a first look at a field of elements finds it above `enough`, that is all.

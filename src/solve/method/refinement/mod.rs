@@ -7,6 +7,7 @@ use std::sync::Arc;
 use round::{Round, Setback};
 
 use super::{Fem, Monitor};
+use crate::domain::Triangulation;
 use crate::estimate::accuracy::{Budget, Cost, Features, Subject, share_to_refine};
 use crate::estimate::marking::doerfler;
 use crate::field::AnyField;
@@ -85,7 +86,7 @@ impl<'a> Refinement<'a> {
     }
 
     pub fn run(mut self, monitor: &mut Monitor<'_>) -> Result<Vec<Outcome>> {
-        let first_cells = self.posed.mesh()?.cell_count();
+        let first_mesh = self.posed.mesh()?.clone();
         let earlier = (monitor.journal.history.clone(), monitor.journal.notes.clone());
         let mut failures = 0;
         self.resolve_large_features()?;
@@ -113,7 +114,7 @@ impl<'a> Refinement<'a> {
                 return setback.into_result();
             }
             if setback.is_interruption() {
-                let mut best = self.conclude(None, first_cells, &mut monitor.journal);
+                let mut best = self.conclude(None, &first_mesh, &mut monitor.journal);
                 for outcome in &mut best {
                     outcome.stop = Stop::Interrupted;
                 }
@@ -121,7 +122,7 @@ impl<'a> Refinement<'a> {
             }
             break Some(setback.into_failure().after("on the next mesh, "));
         };
-        Ok(self.conclude(obstacle, first_cells, &mut monitor.journal))
+        Ok(self.conclude(obstacle, &first_mesh, &mut monitor.journal))
     }
 
     /// No measurement means anything while the cells miss much of the data.
@@ -169,6 +170,8 @@ impl<'a> Refinement<'a> {
             let steps = if self.posed.is(Kind::Time) { history.len() - before } else { 0 };
             let subject = Subject {
                 rank: outcome.findings.rank,
+                eigenvalue: outcome.findings.eigenvalue,
+                is_stabilised: outcome.findings.is_stabilised,
                 steps,
                 time_tolerance,
                 ..Subject::new(&self.posed, &outcome.field)
@@ -280,16 +283,23 @@ impl<'a> Refinement<'a> {
     }
 
     /// The outcomes of the best round, with its record.
-    fn conclude(mut self, obstacle: Option<Failure>, first_cells: usize, journal: &mut Journal) -> Vec<Outcome> {
+    fn conclude(
+        mut self,
+        obstacle: Option<Failure>,
+        first_mesh: &Triangulation,
+        journal: &mut Journal,
+    ) -> Vec<Outcome> {
         let best = self.best.take().expect("a round has been measured");
         let worst = best.worst().clone();
         let Round { posed, mut outcomes, measurements, history, notes, time_tolerance } = best;
         journal.history = history;
         journal.notes = notes;
         let cells = posed.geometry.mesh().map_or(0, |mesh| mesh.cell_count());
+        let first_cells = first_mesh.cell_count();
         if cells > first_cells {
             journal.note(format!("the mesh was refined from {first_cells} to {cells} cells"));
         }
+        journal.notes.extend(posed.geometry.mesh().and_then(|mesh| first_mesh.note_on_corners(mesh)));
         if let Some(tolerance) = time_tolerance {
             journal.note(format!("the steps had a `time_tolerance` of {tolerance:.1e}"));
         }

@@ -1,6 +1,8 @@
 //! The Lagrange basis on one simplex, with evenly spaced nodes.
 
-use crate::domain::Simplex;
+use nalgebra::Vector3;
+
+use super::{Frame, Simplex};
 
 /// Beyond this, evenly spaced nodes lose too many digits.
 pub(crate) const MAX_DEGREE: usize = 10;
@@ -55,6 +57,45 @@ impl Basis {
             } else {
                 for along in 0..dimension {
                     residuum_algebra::add_scaled(plane, slope(along, derivative - 1), reference.plane(1 + along));
+                }
+            }
+        }
+    }
+
+    /// The same in any cell. A curved one has `frames` at the points, which take the place of its simplex.
+    #[inline]
+    pub fn map_in(&mut self, reference: &Self, dimension: usize, simplex: &Simplex, frames: &[Frame]) {
+        if frames.is_empty() {
+            self.map(reference, dimension, simplex)
+        } else {
+            self.map_curved(reference, dimension, frames)
+        }
+    }
+
+    fn map_curved(&mut self, reference: &Self, dimension: usize, frames: &[Frame]) {
+        self.clone_from(reference);
+        let Self { nodes, points, .. } = *reference;
+        let order =
+            [1, 1 + dimension].iter().filter(|&&planes| reference.values.len() > planes * points * nodes).count();
+        for (point, Frame { tangent, curvature }) in frames.iter().enumerate().filter(|_| order > 0) {
+            let slopes = &tangent.gradients[1..=dimension];
+            for node in 0..nodes {
+                let place = |derivative: usize| (derivative * points + point) * nodes + node;
+                let gradient: Vector3<f64> =
+                    (0..dimension).map(|along| slopes[along] * reference.values[place(1 + along)]).sum();
+                for axis in 0..dimension {
+                    self.values[place(1 + axis)] = gradient[axis];
+                }
+                if order < 2 {
+                    continue;
+                }
+                let second = |pair: usize| {
+                    let entry = reference.values[place(1 + dimension + pair)] - gradient.dot(&curvature[pair]);
+                    slopes[pair / dimension] * slopes[pair % dimension].transpose() * entry
+                };
+                let hessian: nalgebra::Matrix3<f64> = (0..dimension * dimension).map(second).sum();
+                for pair in 0..dimension * dimension {
+                    self.values[place(1 + dimension + pair)] = hessian[(pair / dimension, pair % dimension)];
                 }
             }
         }
@@ -129,16 +170,7 @@ impl Element {
     /// independent. Much faster than tabulating the basis there.
     #[inline]
     pub fn evaluate(&self, barycentric: &[f64; 4], nodal: impl Iterator<Item = f64>) -> (f64, [f64; 4]) {
-        let mut factors = [[[1.0, 0.0]; 4]; MAX_DEGREE + 1];
-        for j in 0..self.degree {
-            let slope = self.degree as f64 / (j + 1) as f64;
-            let offset = j as f64 / (j + 1) as f64;
-            factors[j + 1] = std::array::from_fn(|corner| {
-                let [value, first] = factors[j][corner];
-                let term = slope * barycentric[corner] - offset;
-                [value * term, first * term + value * slope]
-            });
-        }
+        let factors = self.factors_at(barycentric);
         let mut value = 0.0;
         let mut slopes = [0.0; 4];
         for (node, nodal) in self.nodes.iter().zip(nodal) {
@@ -150,6 +182,38 @@ impl Element {
             slopes = std::array::from_fn(|corner| slopes[corner] + terms[corner]);
         }
         (value, slopes)
+    }
+
+    /// The same for a vector at each node.
+    pub fn evaluate_vector(&self, barycentric: &[f64; 4], nodal: &[Vector3<f64>]) -> (Vector3<f64>, [Vector3<f64>; 4]) {
+        let factors = self.factors_at(barycentric);
+        let mut value = Vector3::zeros();
+        let mut slopes = [Vector3::zeros(); 4];
+        for (node, nodal) in self.nodes.iter().zip(nodal) {
+            let [[a, da], [b, db], [c, dc], [d, dd]] = std::array::from_fn(|corner| factors[node[corner]][corner]);
+            let [ab, cd] = [a * b, c * d];
+            value += nodal * (ab * cd);
+            for (slope, term) in slopes.iter_mut().zip([da * b * cd, a * db * cd, ab * dc * d, ab * c * dd]) {
+                *slope += nodal * term;
+            }
+        }
+        (value, slopes)
+    }
+
+    /// The [`factors`](Self::factors) by share and corner, with one derivative.
+    #[inline]
+    fn factors_at(&self, barycentric: &[f64; 4]) -> [[[f64; 2]; 4]; MAX_DEGREE + 1] {
+        let mut factors = [[[1.0, 0.0]; 4]; MAX_DEGREE + 1];
+        for j in 0..self.degree {
+            let slope = self.degree as f64 / (j + 1) as f64;
+            let offset = j as f64 / (j + 1) as f64;
+            factors[j + 1] = std::array::from_fn(|corner| {
+                let [value, first] = factors[j][corner];
+                let term = slope * barycentric[corner] - offset;
+                [value * term, first * term + value * slope]
+            });
+        }
+        factors
     }
 
     /// A basis function is a product over the corners of `∏ (kλ - j) / (j + 1)`, for `j` below the node's share of that

@@ -1,0 +1,8 @@
+residuum::pde! {
+    struct P;
+    unknown u;
+    -lap(u) = 1;
+    output heat = 2 * flux(u);
+}
+
+fn main() {}
