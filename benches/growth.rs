@@ -1,8 +1,8 @@
 //! How time grows with ten times the points or cells, and the memory of the largest cases.
 //!
-//! Usage: `cargo bench --bench growth [-- points|solid|wide|estimates|steps]`. Each of the first three needs a process
-//! of its own, since it prints the process's peak memory (on Linux). The others time the estimate in a report, and the steps
-//! of Gauss-Newton.
+//! Usage: `cargo bench --bench growth [-- points|solid|wide|estimates|steps]`, or `-- {stokes2,stokes3,bounds} GRID`. All but
+//! `estimates` and `steps` need a process of their own, since they print its peak memory (on Linux). Those two time the
+//! estimate in a report, and the steps of Gauss-Newton.
 
 use std::error::Error;
 use std::fmt::Write;
@@ -16,6 +16,14 @@ pde! {
     exact u = prod(i, sin(pi * x[i]));
     -lap(u) = manufactured;
     on boundary: u = 0;
+}
+
+pde! {
+    struct Stirred;
+    unknown v: vector, p;
+    -lap(v) + grad(p) = vector(k, y * x[k]);
+    div(v) = 0;
+    on boundary: v = 0;
 }
 
 type Outcome<T = ()> = Result<T, Box<dyn Error>>;
@@ -37,7 +45,9 @@ impl log::Log for Printer {
 
 fn main() -> Outcome {
     log::set_logger(&Printer).map_err(|error| error.to_string())?;
-    let Some(case) = std::env::args().skip(1).find(|argument| !argument.starts_with("--")) else { return growth() };
+    let mut arguments = std::env::args().skip(1).filter(|argument| !argument.starts_with("--"));
+let Some(case) = arguments.next() else { return growth() };
+if let Some(grid) = arguments.next() { return on_grid(&case, grid.parse()?); }
     if case == "estimates" {
         return estimates();
     }
@@ -57,15 +67,38 @@ fn main() -> Outcome {
             return Err(format!("there is no case `{case}`; there are points, solid, wide, estimates and steps").into());
         }
     };
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap_or("unknown").trim();
-    let error = report.relative_error()?.l2;
+    let peak = peak_memory();
+let error = report.relative_error()?.l2;
     println!(
         "{} unknowns, {:.1} s, relative L2 error {error:.1e}, peak memory {peak}",
         report.unknowns(),
         report.seconds()
     );
     Ok(())
+}
+
+fn peak_memory() -> String {
+let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap_or("unknown").trim().into()
+}
+
+fn on_grid(case: &str, grid: usize) -> Outcome {
+log::set_max_level(log::LevelFilter::Info);
+let solution = |report: &residuum::Report| (report.unknowns(), report.seconds());
+let (unknowns, seconds) = match case {
+"stokes2" => solution(Stirred.on(&Mesh::<2>::unit_cube(grid)?)?.solve(Fem::default())?.report()),
+"stokes3" => solution(Stirred.on(&Mesh::<3>::unit_cube(grid)?)?.solve(Fem::default())?.report()),
+"bounds" => {
+let problem = Sine.on(&Mesh::<2>::unit_cube(grid)?)?;
+let elements = problem.solve(Fem::degree(1))?;
+let start = Instant::now();
+println!("{}", problem.estimate(&elements, EnergyNorm::default())?.error);
+(elements.report().unknowns(), start.elapsed().as_secs_f64())
+}
+_ => return Err(format!("`{case}` takes no grid; stokes2, stokes3 and bounds do").into()),
+};
+println!("{unknowns} unknowns, {seconds:.2} s, peak memory {}", peak_memory());
+Ok(())
 }
 
 /// The least of a few runs.

@@ -40,7 +40,7 @@ mod loss;
 
 mod estimate;
 
-mod output;
+
 mod train;
 
 mod io;
@@ -63,7 +63,7 @@ pub use io::exports::*;
 pub use loss::{DgVariant, Inferred, ResidualNorm, Symbols, Term};
 pub use network::exports::*;
 pub use optimize::{Adam, Bfgs, GaussNewton, Lbfgs, Objective, Optimizer, Schedule, Step, Stepper};
-pub use output::Number;
+
 pub use pde::graph::Symbol;
 #[doc(hidden)]
 pub use pde::tensor as __tensor;
@@ -111,7 +111,9 @@ mod manual {
     struct Meshes;
     #[doc = include_str!("../docs/methods.md")]
     struct Methods;
-    #[doc = include_str!("../docs/problems.md")]
+    #[doc = include_str!("../docs/outputs.md")]
+struct Outputs;
+#[doc = include_str!("../docs/problems.md")]
     struct Problems;
     #[doc = include_str!("../docs/steering.md")]
     struct Steering;

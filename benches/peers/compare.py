@@ -24,6 +24,8 @@ PEERS: dict[str, tuple[str, dict[str, str]]] = {
     "gauss_newton": ("ms", {"NumPy, the algebra alone": "gram_numpy.py"}),
     "accuracy": ("s", {"JAX, geodesic": "accuracy_jax.py geodesic", "JAX, our steps": "accuracy_jax.py chord"}),
     "fem": ("s", {"NGSolve, direct": "fem_ngsolve.py direct", "NGSolve, iterative": "fem_ngsolve.py bddc-h1amg"}),
+    "stokes 2": ("s", {"NGSolve, direct": "stokes_ngsolve.py 2"}),
+    "stokes 3": ("s", {"NGSolve, direct": "stokes_ngsolve.py 3"}),
     "transient": ("s", {"SciPy, NumPy": "transient_scipy.py numpy", "SciPy, NGSolve": "transient_scipy.py ngsolve"}),
 }
 

@@ -7,6 +7,7 @@ mod correction;
 mod goal;
 mod indicators;
 pub(crate) mod marking;
+pub(crate) mod output;
 mod residual;
 mod resolve;
 
@@ -19,5 +20,6 @@ pub(crate) mod exports {
     pub use super::bounds::{EnergyError, EnergyEstimate, EnergyNorm};
     pub use super::goal::{Goal, GoalEstimate};
     pub use super::indicators::Indicators;
-    pub use super::residual::{LossTerm, Residual, ResidualEstimate, ResidualPart};
+    pub use super::output::Number;
+pub use super::residual::{LossTerm, Residual, ResidualEstimate, ResidualPart};
 }

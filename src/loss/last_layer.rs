@@ -16,18 +16,27 @@ const ATTEMPTS: i32 = 12;
 const REFINEMENTS: usize = 3;
 
 /// One Gauss-Newton step in the weights of a `layer`, with no more damping than rounding asks for. Returns the loss.
-pub(crate) fn fit_last_layer(loss: &mut Loss, weights: &mut Vec<f64>, layer: Range<usize>) -> Result<f64> {
+///
+/// If the layer `is_graded`, from slow waves to very fast ones, each weight is damped by its own size. The fast ones would
+/// otherwise set a damping that drowns the slow.
+pub(crate) fn fit_last_layer(loss: &mut Loss, weights: &mut Vec<f64>, layer: Range<usize>, is_graded: bool) -> Result<f64> {
     let mut gradient = vec![0.0; weights.len()];
     let mut least = loss.gradient(weights, &mut gradient);
-    let gram = sums::gram(&loss.summands, &*loss.network, weights.len(), layer.clone(), &[])?;
-    let trace: f64 = (0..gram.rows()).map(|k| gram.get(k, k)).sum();
+    let mut gram = sums::gram(&loss.summands, &*loss.network, weights.len(), layer.clone(), &[])?;
+    let scale = |k: usize| Some(gram.get(k, k).sqrt().recip()).filter(|scale| is_graded && scale.is_finite()).unwrap_or(1.0);
+let scales: Vec<f64> = (0..gram.rows()).map(scale).collect();
+let scaled = |vector: &[f64]| -> Vec<f64> { vector.iter().zip(&scales).map(|(entry, scale)| entry * scale).collect() };
+for (line, own) in gram.values_mut().chunks_mut(scales.len()).zip(&scales).filter(|_| is_graded) {
+for (entry, scale) in line.iter_mut().zip(&scales) { *entry *= own * scale; }
+}
+let trace: f64 = (0..gram.rows()).map(|k| gram.get(k, k)).sum();
     let mut factors = Cholesky::default();
     if !(0..ATTEMPTS).any(|attempt| factors.factor(&gram, LEAST_DAMPING * 10.0_f64.powi(attempt) * trace)) {
         return Ok(least);
     }
     for _ in 0..REFINEMENTS {
         let mut trial = weights.clone();
-        add_scaled(&mut trial[layer.clone()], -0.5, &factors.solve(&gradient[layer.clone()]));
+        add_scaled(&mut trial[layer.clone()], -0.5, &scaled(&factors.solve(&scaled(&gradient[layer.clone()]))));
         let value = loss.gradient(&trial, &mut gradient);
         if value.is_nan() || value >= least {
             break;

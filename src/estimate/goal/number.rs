@@ -15,7 +15,7 @@ use crate::estimate::auxiliary::{Auxiliary, admit};
 use crate::estimate::correction::{ErrorEquation, at_field};
 use crate::fem::{Integral, Support};
 use crate::field::{AnyField, Probe};
-use crate::output::{Evaluator, Reckoning, expression_of};
+use crate::estimate::output::{Evaluator, Reckoning, expression_of};
 use crate::pde::Law;
 use crate::pde::graph::{Expr, Leaf};
 use crate::{Error, Result};

@@ -53,7 +53,7 @@ impl Report {
         Ok(self.accuracy.get_or_init(|| accuracy).clone())
     }
 
-    pub(crate) fn subject(&self) -> Subject {
+    pub(super) fn subject(&self) -> Subject {
         let plain = Subject::new(&self.posed, &self.field);
         Subject {
             rank: self.findings.rank.or(plain.rank),
@@ -70,7 +70,7 @@ impl Report {
     }
 
     /// The solves of the check at some parameters. The last are kept.
-    pub(crate) fn rivals(&self, parameters: &[f64]) -> Result<Vec<Rival>> {
+    pub(super) fn rivals(&self, parameters: &[f64]) -> Result<Vec<Rival>> {
         let kept = || self.rivals.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, rivals)) = kept().as_ref().filter(|(own, _)| own == parameters) {
             return Ok(rivals.clone());

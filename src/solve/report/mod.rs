@@ -5,6 +5,7 @@ mod energy;
 mod findings;
 mod history;
 mod journal;
+mod outputs;
 mod unfinished;
 
 use std::fmt;

@@ -164,7 +164,7 @@ impl Leg {
         let is_harmonic = self.design().harmonics > 0;
         let loss_before = if is_harmonic { self.loss.value(&self.weights) } else { f64::NAN };
         let moved = if self.design().is_linear() {
-            Some(fit_last_layer(&mut self.loss, &mut self.weights, self.best.design.model.output_layer())?)
+            Some(fit_last_layer(&mut self.loss, &mut self.weights, self.best.design.model.output_layer(), is_harmonic)?)
         } else {
             self.descent.step(&mut self.loss, &mut self.weights)?
         };

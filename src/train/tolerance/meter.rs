@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::estimate::accuracy::{Budget, Subject};
 use crate::estimate::{BUDGET, Enrichment, admit};
 use crate::field::AnyField;
-use crate::output::{Reckoning, expression_of};
+use crate::estimate::output::{Reckoning, expression_of};
 use crate::posed::{Kind, Posed};
 use crate::{Accuracy, EnergyError, Error, Goal, Result};
 

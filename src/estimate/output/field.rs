@@ -9,7 +9,8 @@ use crate::field::{AnyField, Probe, Source};
 use crate::pde::graph::ExprId;
 use crate::pde::{Layout, Unknown};
 use crate::posed::JetTable;
-use crate::{Error, Field, Result, Solution};
+use crate::estimate::accuracy::Subject;
+use crate::{Error, Result};
 
 /// Expressions of a solution at one moment, without integrals.
 struct Derived {
@@ -17,23 +18,7 @@ struct Derived {
     terms: Vec<ExprId>,
 }
 
-impl<const D: usize> Solution<D> {
-    /// An `output` of the statement, as a field with that name. A matrix has its entries row after row.
-    ///
-    /// ```
-    /// use residuum::prelude::*;
-    ///
-    /// pde! { struct Rod; unknown u; output force = 3 * dx(u); -dx(force) = 6; on boundary: u = 0; }
-    ///
-    /// let solution = Rod.on(&Mesh::<1>::unit_cube(2)?)?.solve(Fem::default())?;
-    /// assert!((solution.output("force")?.at([0.0])? - 3.0).abs() < 1e-12);
-    /// # Ok::<(), residuum::Error>(())
-    /// ```
-    ///
-    /// # Errors
-    /// If the statement has no such output.
-    pub fn output(&self, name: &str) -> Result<Field<D>> {
-        let subject = self.report().subject();
+pub(crate) fn output_field(subject: Subject, name: &str) -> Result<AnyField> {
         let outputs = &subject.posed.form.outputs;
         let names = [name.into(), format!("re({name})"), format!("im({name})")];
         let mut layout = Layout::default();
@@ -46,7 +31,7 @@ impl<const D: usize> Solution<D> {
             let expected = format!("that of an `output` of the statement: [{}]", outputs.layout.names());
             return Err(Error::invalid("the name", format!("`{name}`"), expected));
         }
-        let posed = subject.posed.clone();
+        let Subject { posed, field, .. } = subject.clone();
         let member = move |variables: &[f64]| -> Result<Arc<dyn Source>> {
             let evaluator = Evaluator::new(&subject, variables)?;
             let form = &evaluator.posed.form;
@@ -54,8 +39,7 @@ impl<const D: usize> Solution<D> {
             let terms = terms.iter().map(settled).collect::<Result<_>>()?;
             Ok(Arc::new(Derived { evaluator, terms }))
         };
-        Ok(Field(AnyField { layout, source: AnyField::of_unknowns(&posed, member)?.source, ..self.0.clone() }))
-    }
+        Ok(AnyField { layout, source: AnyField::of_unknowns(&posed, member)?.source, ..field })
 }
 
 impl Source for Derived {

@@ -7,5 +7,6 @@ mod number;
 mod summand;
 
 pub(crate) use evaluator::Evaluator;
+pub(crate) use field::output_field;
 pub use number::Number;
 pub(crate) use number::{Reckoning, expression_of};
