@@ -46,8 +46,10 @@ impl log::Log for Printer {
 fn main() -> Outcome {
     log::set_logger(&Printer).map_err(|error| error.to_string())?;
     let mut arguments = std::env::args().skip(1).filter(|argument| !argument.starts_with("--"));
-let Some(case) = arguments.next() else { return growth() };
-if let Some(grid) = arguments.next() { return on_grid(&case, grid.parse()?); }
+    let Some(case) = arguments.next() else { return growth() };
+    if let Some(grid) = arguments.next() {
+        return on_grid(&case, grid.parse()?);
+    }
     if case == "estimates" {
         return estimates();
     }
@@ -68,7 +70,7 @@ if let Some(grid) = arguments.next() { return on_grid(&case, grid.parse()?); }
         }
     };
     let peak = peak_memory();
-let error = report.relative_error()?.l2;
+    let error = report.relative_error()?.l2;
     println!(
         "{} unknowns, {:.1} s, relative L2 error {error:.1e}, peak memory {peak}",
         report.unknowns(),
@@ -78,27 +80,27 @@ let error = report.relative_error()?.l2;
 }
 
 fn peak_memory() -> String {
-let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap_or("unknown").trim().into()
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap_or("unknown").trim().into()
 }
 
 fn on_grid(case: &str, grid: usize) -> Outcome {
-log::set_max_level(log::LevelFilter::Info);
-let solution = |report: &residuum::Report| (report.unknowns(), report.seconds());
-let (unknowns, seconds) = match case {
-"stokes2" => solution(Stirred.on(&Mesh::<2>::unit_cube(grid)?)?.solve(Fem::default())?.report()),
-"stokes3" => solution(Stirred.on(&Mesh::<3>::unit_cube(grid)?)?.solve(Fem::default())?.report()),
-"bounds" => {
-let problem = Sine.on(&Mesh::<2>::unit_cube(grid)?)?;
-let elements = problem.solve(Fem::degree(1))?;
-let start = Instant::now();
-println!("{}", problem.estimate(&elements, EnergyNorm::default())?.error);
-(elements.report().unknowns(), start.elapsed().as_secs_f64())
-}
-_ => return Err(format!("`{case}` takes no grid; stokes2, stokes3 and bounds do").into()),
-};
-println!("{unknowns} unknowns, {seconds:.2} s, peak memory {}", peak_memory());
-Ok(())
+    log::set_max_level(log::LevelFilter::Info);
+    let solution = |report: &residuum::Report| (report.unknowns(), report.seconds());
+    let (unknowns, seconds) = match case {
+        "stokes2" => solution(Stirred.on(&Mesh::<2>::unit_cube(grid)?)?.solve(Fem::default())?.report()),
+        "stokes3" => solution(Stirred.on(&Mesh::<3>::unit_cube(grid)?)?.solve(Fem::default())?.report()),
+        "bounds" => {
+            let problem = Sine.on(&Mesh::<2>::unit_cube(grid)?)?;
+            let elements = problem.solve(Fem::degree(1))?;
+            let start = Instant::now();
+            println!("{}", problem.estimate(&elements, EnergyNorm::default())?.error);
+            (elements.report().unknowns(), start.elapsed().as_secs_f64())
+        }
+        _ => return Err(format!("`{case}` takes no grid; stokes2, stokes3 and bounds do").into()),
+    };
+    println!("{unknowns} unknowns, {seconds:.2} s, peak memory {}", peak_memory());
+    Ok(())
 }
 
 /// The least of a few runs.

@@ -40,7 +40,6 @@ mod loss;
 
 mod estimate;
 
-
 mod train;
 
 mod io;
@@ -112,8 +111,8 @@ mod manual {
     #[doc = include_str!("../docs/methods.md")]
     struct Methods;
     #[doc = include_str!("../docs/outputs.md")]
-struct Outputs;
-#[doc = include_str!("../docs/problems.md")]
+    struct Outputs;
+    #[doc = include_str!("../docs/problems.md")]
     struct Problems;
     #[doc = include_str!("../docs/steering.md")]
     struct Steering;

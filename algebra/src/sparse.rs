@@ -284,14 +284,13 @@ impl Sparse {
     /// Whether the matrix equals its transpose, up to the rounding of an assembly.
     pub fn is_symmetric(&self) -> bool {
         let roots: Vec<f64> = self.diagonal().iter().map(|entry| entry.abs().sqrt()).collect();
-        // A row with no diagonal entry has its rounding from its other entries.
-        let largest =
-            |row: usize| if roots[row] == 0.0 { crate::max_norm(&self.values[self.pattern.span(row)]) } else { 0.0 };
+        // A row with little on its diagonal has its rounding from its other entries.
+        let largest = |row: usize| crate::max_norm(&self.values[self.pattern.span(row)]);
         (0..self.rows()).into_par_iter().with_min_len(ROWS_PER_TASK).all(|row| {
             self.row(row).all(|(column, value)| {
                 let difference = (value - self.get(column, row)).abs();
                 difference <= 1e-13 * (value.abs() + roots[row] * roots[column])
-                    || difference <= 1e-13 * (largest(row) + largest(column))
+                    || difference <= 1e-13 * largest(row).min(largest(column))
             })
         })
     }

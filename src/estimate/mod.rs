@@ -21,5 +21,5 @@ pub(crate) mod exports {
     pub use super::goal::{Goal, GoalEstimate};
     pub use super::indicators::Indicators;
     pub use super::output::Number;
-pub use super::residual::{LossTerm, Residual, ResidualEstimate, ResidualPart};
+    pub use super::residual::{LossTerm, Residual, ResidualEstimate, ResidualPart};
 }

@@ -83,6 +83,11 @@ impl Settling {
         Self { rounding: rounding.clamp(ROUNDING, ROUNDING_OF_HIGHER_ORDER), ..self }
     }
 
+    /// For changes whose rounding a condition number magnifies.
+    pub fn with_condition(self, condition: f64) -> Self {
+        Self { rounding: (10.0 * f64::EPSILON * condition).clamp(self.rounding, ROUNDING_OF_HIGHER_ORDER), ..self }
+    }
+
     pub fn is_settled(&mut self, change: f64) -> bool {
         let last = std::mem::replace(&mut self.last, change);
         change <= self.tolerance || (last <= change && change <= self.rounding)

@@ -19,17 +19,26 @@ const REFINEMENTS: usize = 3;
 ///
 /// If the layer `is_graded`, from slow waves to very fast ones, each weight is damped by its own size. The fast ones would
 /// otherwise set a damping that drowns the slow.
-pub(crate) fn fit_last_layer(loss: &mut Loss, weights: &mut Vec<f64>, layer: Range<usize>, is_graded: bool) -> Result<f64> {
+pub(crate) fn fit_last_layer(
+    loss: &mut Loss,
+    weights: &mut Vec<f64>,
+    layer: Range<usize>,
+    is_graded: bool,
+) -> Result<f64> {
     let mut gradient = vec![0.0; weights.len()];
     let mut least = loss.gradient(weights, &mut gradient);
     let mut gram = sums::gram(&loss.summands, &*loss.network, weights.len(), layer.clone(), &[])?;
-    let scale = |k: usize| Some(gram.get(k, k).sqrt().recip()).filter(|scale| is_graded && scale.is_finite()).unwrap_or(1.0);
-let scales: Vec<f64> = (0..gram.rows()).map(scale).collect();
-let scaled = |vector: &[f64]| -> Vec<f64> { vector.iter().zip(&scales).map(|(entry, scale)| entry * scale).collect() };
-for (line, own) in gram.values_mut().chunks_mut(scales.len()).zip(&scales).filter(|_| is_graded) {
-for (entry, scale) in line.iter_mut().zip(&scales) { *entry *= own * scale; }
-}
-let trace: f64 = (0..gram.rows()).map(|k| gram.get(k, k)).sum();
+    let scale =
+        |k: usize| Some(gram.get(k, k).sqrt().recip()).filter(|scale| is_graded && scale.is_finite()).unwrap_or(1.0);
+    let scales: Vec<f64> = (0..gram.rows()).map(scale).collect();
+    let scaled =
+        |vector: &[f64]| -> Vec<f64> { vector.iter().zip(&scales).map(|(entry, scale)| entry * scale).collect() };
+    for (line, own) in gram.values_mut().chunks_mut(scales.len()).zip(&scales).filter(|_| is_graded) {
+        for (entry, scale) in line.iter_mut().zip(&scales) {
+            *entry *= own * scale;
+        }
+    }
+    let trace: f64 = (0..gram.rows()).map(|k| gram.get(k, k)).sum();
     let mut factors = Cholesky::default();
     if !(0..ATTEMPTS).any(|attempt| factors.factor(&gram, LEAST_DAMPING * 10.0_f64.powi(attempt) * trace)) {
         return Ok(least);

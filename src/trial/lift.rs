@@ -102,6 +102,13 @@ impl<'g> Lifter<'g> {
     /// Linear interpolation along each chord parallel to the first axis. It is even in the chord's length, and so smooth.
     fn ball(&self, centre: &[f64], radius: f64) -> Result<Lift<'g>, String> {
         let value = self.data(&[0])?.ok_or("there are none")?;
+        let graph = self.posed.graph();
+        let varies = |leaf: &Leaf| {
+            matches!(leaf, Leaf::Normal(_)) || matches!(leaf, Leaf::Coordinate(axis) if *axis < centre.len())
+        };
+        if self.posed.form.order > 2 && centre.len() > 1 && graph.leaves(&[graph.expr(value)]).iter().any(varies) {
+            return Err("they vary on a sphere, where the third derivatives of their lift are lost in rounding".into());
+        }
         let scaled = |(x, centre): (&Expr<'g>, &f64)| (*x - Expr::Constant(*centre)) / Expr::Constant(radius);
         let unit: Vec<_> = self.position.iter().zip(centre).map(scaled).collect();
         let across: Expr<'g> = unit[1..].iter().map(|&x| x * x).sum();

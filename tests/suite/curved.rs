@@ -149,7 +149,7 @@ fn second_derivatives_follow_the_curve() -> Result<()> {
         unknown w;
         exact w = (1 - x^2 - y^2) * (5.3 / 1.3 - x^2 - y^2);
         div(div(0.7 * grad(grad(w)) + 0.3 * lap(w) * I)) = 64;
-        on boundary: w = 0;
+        on boundary: w = 0, moment(w) = 0;
     }
     let mesh = ball::<2>(0.25)?;
     assert!(rate(&Plate, &mesh, &Fem::degree(3))? > 3.5);

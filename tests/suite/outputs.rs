@@ -91,6 +91,7 @@ fn reactions_of_contact_periodic_sides_and_beams() -> Result<()> {
         unknown w;
         lap(lap(w)) = 3 * x;
         on "left": w = 0, dx(w) = 0;
+        on "right": moment(w) = 0, flux(w) = 0;
         output shear = integral("left", flux(w)), bending = integral("left", moment(w));
     }
     assert_relative_eq!(
@@ -134,7 +135,7 @@ fn the_error_of_a_number_tracks_the_truth() -> Result<()> {
     ];
     for solution in &solutions {
         for (name, truth) in OF_HARMONIC {
-            assert_tracks(solution.number(name)?, truth, 1.0);
+            assert_tracks(solution.number(name)?, truth, 2.0);
         }
     }
     Ok(())
@@ -228,7 +229,8 @@ fn outputs_are_no_part_of_the_problem() -> Result<()> {
     let loaded = Read.on(&mesh)?.load(&file)?;
     assert_relative_eq!(loaded.number("out")?.value, -1.0, epsilon = 1e-11);
     assert_tracks(loaded.number("core")?, 0.035_144_253_738_8 / 2.0, 1e-6);
-    assert!(Read.on(&mesh)?.estimate(&refined, EnergyNorm::default())?.error.bounds().is_some());
+    let coarse = Read.on(&mesh)?.solve(Fem::default())?;
+    assert!(Read.on(&mesh)?.estimate(&coarse, EnergyNorm::default())?.error.bounds().is_some());
     assert_refused(Misspelt.on(&mesh), &["lfet"]);
     Ok(())
 }

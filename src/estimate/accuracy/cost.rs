@@ -98,7 +98,7 @@ impl Cost {
         let copies = if posed.form.time().is_some() { STAGES } else { 1.0 };
         let is_iterated = posed.form.time().is_none()
             && posed.form.order < 3
-            && Multigrid::pays_for(dimension, unknowns as usize, 2, is_definite);
+            && Multigrid::pays_for(dimension, unknowns as usize, 2, is_definite || posed.is_like_stokes());
         let (solve, factor, bytes) = if is_iterated {
             let entries = if is_definite { entries } else { GMRES * entries };
             (MULTIGRID * entries, 0.0, MULTIGRID_BYTES * entries)

@@ -218,7 +218,7 @@ impl Goal {
             Target::Component(place) => place,
             Target::Number(name) => {
                 let subject = Subject::new(posed, field);
-                let (value, reckoning) = Self::reckon(name, &subject, Budget::default())?;
+                let (value, reckoning, _) = Self::reckon(name, &subject, Budget::default())?;
                 if reckoning.doubt.is_infinite() {
                     return Err(Error::unsupported(format!(
                         "the check of `{name}` cannot resolve the problem; its `accuracy` says why"

@@ -10,12 +10,12 @@ use residuum_algebra::add_scaled;
 use super::Goal;
 use super::adjoint::Load;
 use crate::domain::Triangulation;
-use crate::estimate::accuracy::{Budget, Subject};
+use crate::estimate::accuracy::{Budget, Rival, Subject};
 use crate::estimate::auxiliary::{Auxiliary, admit};
 use crate::estimate::correction::{ErrorEquation, at_field};
+use crate::estimate::output::{Evaluator, Reckoning, expression_of};
 use crate::fem::{Integral, Support};
 use crate::field::{AnyField, Probe};
-use crate::estimate::output::{Evaluator, Reckoning, expression_of};
 use crate::pde::Law;
 use crate::pde::graph::{Expr, Leaf};
 use crate::{Error, Result};
@@ -26,13 +26,13 @@ impl Goal {
         if let super::Target::Number(name) = &self.target { Some(name) } else { None }
     }
 
-    /// The value of the number with this name, and what a check finds of its error.
-    pub(crate) fn reckon(name: &str, subject: &Subject, budget: Budget) -> Result<(f64, Reckoning)> {
+    /// The value of the number with this name, what a check finds of its error, and the solves of that check.
+    pub(crate) fn reckon(name: &str, subject: &Subject, budget: Budget) -> Result<(f64, Reckoning, Vec<Rival>)> {
         let expr = expression_of(&subject.posed.form, name)?;
         let evaluator = Evaluator::new(subject, &subject.last_moment()?)?;
         let value = evaluator.number(expr)?;
         let (_, rivals) = subject.rivals(&[], budget)?;
-        Ok((value, Reckoning::new(subject, &evaluator, expr, value, &rivals)?))
+        Ok((value, Reckoning::new(subject, &evaluator, expr, value, &rivals)?, rivals))
     }
 
     /// Each cell's signed share of the linearised error, if the problem has an adjoint.

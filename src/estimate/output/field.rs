@@ -5,11 +5,11 @@ use std::sync::Arc;
 use super::Evaluator;
 use super::summand::Summand;
 use crate::domain::Triangulation;
+use crate::estimate::accuracy::Subject;
 use crate::field::{AnyField, Probe, Source};
 use crate::pde::graph::ExprId;
 use crate::pde::{Layout, Unknown};
 use crate::posed::JetTable;
-use crate::estimate::accuracy::Subject;
 use crate::{Error, Result};
 
 /// Expressions of a solution at one moment, without integrals.
@@ -19,27 +19,27 @@ struct Derived {
 }
 
 pub(crate) fn output_field(subject: Subject, name: &str) -> Result<AnyField> {
-        let outputs = &subject.posed.form.outputs;
-        let names = [name.into(), format!("re({name})"), format!("im({name})")];
-        let mut layout = Layout::default();
-        let mut terms = Vec::new();
-        for Unknown { name, components, nature } in outputs.layout.0.iter().filter(|own| names.contains(&own.name)) {
-            layout.push(name, *nature);
-            terms.extend(&outputs.values[components.clone()]);
-        }
-        if terms.is_empty() {
-            let expected = format!("that of an `output` of the statement: [{}]", outputs.layout.names());
-            return Err(Error::invalid("the name", format!("`{name}`"), expected));
-        }
-        let Subject { posed, field, .. } = subject.clone();
-        let member = move |variables: &[f64]| -> Result<Arc<dyn Source>> {
-            let evaluator = Evaluator::new(&subject, variables)?;
-            let form = &evaluator.posed.form;
-            let settled = |&term: &ExprId| Ok(evaluator.settled(form.graph.expr(term), &form.outputs.integrands)?.id());
-            let terms = terms.iter().map(settled).collect::<Result<_>>()?;
-            Ok(Arc::new(Derived { evaluator, terms }))
-        };
-        Ok(AnyField { layout, source: AnyField::of_unknowns(&posed, member)?.source, ..field })
+    let outputs = &subject.posed.form.outputs;
+    let names = [name.into(), format!("re({name})"), format!("im({name})")];
+    let mut layout = Layout::default();
+    let mut terms = Vec::new();
+    for Unknown { name, components, nature } in outputs.layout.0.iter().filter(|own| names.contains(&own.name)) {
+        layout.push(name, *nature);
+        terms.extend(&outputs.values[components.clone()]);
+    }
+    if terms.is_empty() {
+        let expected = format!("that of an `output` of the statement: [{}]", outputs.layout.names());
+        return Err(Error::invalid("the name", format!("`{name}`"), expected));
+    }
+    let Subject { posed, field, .. } = subject.clone();
+    let member = move |variables: &[f64]| -> Result<Arc<dyn Source>> {
+        let evaluator = Evaluator::new(&subject, variables)?;
+        let form = &evaluator.posed.form;
+        let settled = |&term: &ExprId| Ok(evaluator.settled(form.graph.expr(term), &form.outputs.integrands)?.id());
+        let terms = terms.iter().map(settled).collect::<Result<_>>()?;
+        Ok(Arc::new(Derived { evaluator, terms }))
+    };
+    Ok(AnyField { layout, source: AnyField::of_unknowns(&posed, member)?.source, ..field })
 }
 
 impl Source for Derived {

@@ -71,4 +71,3 @@ pub(crate) fn expression_of<'g>(form: &'g Form, name: &str) -> Result<Expr<'g>> 
     let expected = format!("that of an output that is a number, or of the eigenvalue: [{}]{hint}", names.join(", "));
     Err(Error::invalid("the name", format!("`{name}`"), expected))
 }
-

@@ -55,6 +55,7 @@ impl Pencil<'_> {
                 ));
             }
             let worst = (0..count).map(|pair| lanczos.residual(pair)).fold(0.0, f64::max);
+            settling = settling.with_condition(shifter.scale * values[0]);
             steps += 1;
             *vectors =
                 lanczos.vectors()[..count].iter().map(|vector| self.completed(&shifted.definite, vector)).collect();

@@ -28,7 +28,7 @@ pub(super) struct Shifter<'a> {
     /// The rows of the components with no mass and no positive diagonal, such as a pressure.
     is_constraint: Vec<bool>,
     /// About the largest eigenvalues.
-    scale: f64,
+    pub scale: f64,
     solver: Solver,
 }
 

@@ -28,10 +28,10 @@ use crate::posed::Posed;
 /// The error at which an iteration ends, relative to the solution.
 const TOLERANCE: f64 = 1e-11;
 const MAX_ITERATIONS: usize = 400;
-/// In two dimensions, the factors of up to this many unknowns cost about as much as this many iterations. A matrix that
-/// needs more, as one of a high contrast or with a pressure does, is factored.
+/// In two dimensions, the factors of up to this many unknowns cost about as much as this many iterations, of conjugate
+/// gradients and of GMRES. A matrix that needs more, as one of a high contrast or with a wind does, is factored.
 const CHEAP_FACTORS: usize = 500_000;
-const ITERATIONS_OF_FACTORS: usize = 40;
+const ITERATIONS_OF_FACTORS: [usize; 2] = [40, 100];
 const ENTRIES_PER_TASK: usize = 1 << 14;
 
 /// What was built for a matrix, or the matrix itself if it is not of the kind.
@@ -56,9 +56,10 @@ impl Multigrid {
         Self::pays_for(spaces.mesh().dimension(), spaces.len(), solves, true)
     }
 
-    pub fn pays_for(dimension: usize, unknowns: usize, solves: usize, is_definite: bool) -> bool {
+    /// The same for a matrix that `is_mild`, as a definite one or Stokes's is, or for any other.
+    pub fn pays_for(dimension: usize, unknowns: usize, solves: usize, is_mild: bool) -> bool {
         match dimension {
-            2 => unknowns >= if is_definite { 60_000 } else { CHEAP_FACTORS } && solves < 10,
+            2 => unknowns >= if is_mild { 60_000 } else { CHEAP_FACTORS } && solves < 10,
             3 => unknowns >= if solves < 10 { 15_000 } else { 150_000 },
             _ => false,
         }
@@ -73,15 +74,16 @@ impl Multigrid {
         solves: usize,
     ) -> Built<Self> {
         let is_definite = may_be_definite(&matrix);
-        if !Self::pays_for(posed.dimension(), spaces.len(), solves, is_definite) {
+        if !Self::pays_for(posed.dimension(), spaces.len(), solves, is_definite || posed.is_like_stokes()) {
             return Ok(Err(matrix));
         }
         Self::new(posed, spaces, matrix, fixed, is_definite)
     }
 
     fn new(posed: &Arc<Posed>, spaces: &Spaces, matrix: Sparse, fixed: &[bool], is_definite: bool) -> Built<Self> {
-        let has_cheap_factors = is_definite && posed.dimension() == 2 && spaces.len() <= CHEAP_FACTORS;
-        let iterations = if has_cheap_factors { ITERATIONS_OF_FACTORS } else { MAX_ITERATIONS };
+        let has_cheap_factors = posed.dimension() == 2 && spaces.len() <= CHEAP_FACTORS;
+        let iterations =
+            if has_cheap_factors { ITERATIONS_OF_FACTORS[usize::from(!is_definite)] } else { MAX_ITERATIONS };
         let iteration = if is_definite {
             Cycle::new(posed, spaces, matrix, fixed, true)?.map(Iteration::ConjugateGradients)
         } else {
@@ -129,6 +131,13 @@ impl Multigrid {
             Iteration::ConjugateGradients(cycle) => conjugate::solve(cycle, right, self.iterations),
             Iteration::Gmres(blocks) => gmres::solve(blocks, right, self.iterations),
         }
+    }
+}
+
+impl Posed {
+    /// Whether it has a pressure and no wind.
+    pub(crate) fn is_like_stokes(&self) -> bool {
+        (0..self.components()).any(|component| self.form.is_multiplier(component)) && !self.has_wind()
     }
 }
 

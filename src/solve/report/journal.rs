@@ -1,9 +1,10 @@
 //! What a running solve keeps for its report.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use super::{Algorithm, Failure, Findings, Record, Report, Stop};
+use crate::estimate::accuracy::Rival;
 use crate::field::AnyField;
 use crate::posed::Posed;
 use crate::{Accuracy, EnergyError, Result};
@@ -20,6 +21,7 @@ pub(crate) struct Outcome {
     /// The error of the field, if the solve has measured it.
     pub accuracy: Option<Accuracy>,
     pub energy: Option<EnergyError>,
+    pub rivals: Vec<Rival>,
     /// The problem on the mesh that the method has refined, if it has.
     pub refined: Option<Arc<Posed>>,
 }
@@ -35,6 +37,7 @@ impl Outcome {
             findings: Findings::default(),
             accuracy: None,
             energy: None,
+            rivals: Vec::new(),
             refined: None,
         }
     }
@@ -108,7 +111,7 @@ impl Journal {
             field: outcome.field,
             accuracy: Arc::new(outcome.accuracy.map_or_else(OnceLock::new, OnceLock::from)),
             energy: Arc::new(outcome.energy.map_or_else(OnceLock::new, OnceLock::from)),
-            rivals: Arc::default(),
+            rivals: Arc::new(Mutex::new((!outcome.rivals.is_empty()).then(|| (Vec::new(), outcome.rivals)))),
             findings: outcome.findings,
         }
     }

@@ -20,7 +20,9 @@ impl<const D: usize> Solution<D> {
     ///
     /// # Errors
     /// If the statement has no such output.
-pub fn output(&self, name: &str) -> Result<Field<D>> { output_field(self.report().subject(), name).map(Field) }
+    pub fn output(&self, name: &str) -> Result<Field<D>> {
+        output_field(self.report().subject(), name).map(Field)
+    }
 
     /// An `output` that does not vary in space, the eigenvalue or an inferred number, with its error. In time, it is that
     /// at the end. An entry is named like `"force[0]"` or `"re(impedance)"`.

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::estimate::accuracy::{Budget, Subject};
+use crate::estimate::accuracy::{Budget, Rival, Subject};
+use crate::estimate::output::{Reckoning, expression_of};
 use crate::estimate::{BUDGET, Enrichment, admit};
 use crate::field::AnyField;
-use crate::estimate::output::{Reckoning, expression_of};
 use crate::posed::{Kind, Posed};
 use crate::{Accuracy, EnergyError, Error, Goal, Result};
 
@@ -85,6 +85,8 @@ pub(crate) struct Measurement {
     pub text: String,
     pub accuracy: Option<Accuracy>,
     pub energy: Option<EnergyError>,
+    /// The solves of the check, if the statement has numbers whose errors they show.
+    pub rivals: Vec<Rival>,
     /// For a field of elements: each cell's share in causing the error.
     pub indicators: Vec<f64>,
     /// Whether little of the error is where the mesh is coarse.
@@ -197,13 +199,18 @@ fn number(goal: &Goal, subject: &Subject, budget: Budget, enough: f64) -> Result
     if rough.abs() > enough {
         return Ok(Measurement::of_goal(rough, 0.0, shares.unwrap_or_default()));
     }
-    let (_, Reckoning { difference, doubt }) = Goal::reckon(goal.number_name().unwrap_or_default(), subject, budget)?;
-    let Some(glance) = (is_of_elements && shares.is_none()).then(|| subject.glance(budget)).transpose()?.flatten()
-    else {
-        return Ok(Measurement::of_goal(difference, 2.0 * doubt, shares.unwrap_or_default()));
-    };
-    let is_smooth = glance.roughness < LOCAL_SHARE * glance.error;
-    Ok(Measurement { is_smooth, ..Measurement::of_goal(difference, 2.0 * doubt, glance.indicators) })
+    let (_, Reckoning { difference, doubt }, rivals) =
+        Goal::reckon(goal.number_name().unwrap_or_default(), subject, budget)?;
+    let mut measurement =
+        Measurement { rivals, ..Measurement::of_goal(difference, 2.0 * doubt, shares.unwrap_or_default()) };
+    if is_of_elements
+        && measurement.indicators.is_empty()
+        && let Some(glance) = subject.glance(budget)?
+    {
+        measurement.is_smooth = glance.roughness < LOCAL_SHARE * glance.error;
+        measurement.indicators = glance.indicators;
+    }
+    Ok(measurement)
 }
 
 /// The relative error. If a first look at a field of elements finds it above `enough`, that is all.
@@ -222,13 +229,16 @@ fn relative(subject: &Subject, budget: Budget, enough: f64) -> Result<Measuremen
             return Ok(measurement);
         }
     }
-    let accuracy = subject.accuracy(budget)?;
+    let has_numbers = !subject.posed.form.numbers().is_empty() && !subject.posed.is(Kind::Family);
+    let (accuracy, rivals) =
+        if has_numbers { subject.rivals(&[], budget)? } else { (subject.accuracy(budget)?, Vec::new()) };
     let text = format!("an error of {accuracy}");
     Ok(Measurement {
         value: accuracy.relative,
         size: accuracy.with_margin,
         text,
         accuracy: Some(accuracy),
+        rivals,
         ..measurement
     })
 }

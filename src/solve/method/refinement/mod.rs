@@ -22,6 +22,8 @@ const CONFIRMING_SOLVES: f64 = 100.0;
 const RETRIES: usize = 3;
 /// Narrow features are bisected without a solve in between up to this many cells.
 const CELLS_FOR_FEATURES: usize = 2000;
+/// Cells are quartered in size if that adds no more than this share to the mesh. A singularity then takes half the rounds.
+const LOCAL_GROWTH: f64 = 0.2;
 /// A round has made progress if it leaves at most this share of the least error so far.
 const PROGRESS: f64 = 0.95;
 /// The rounds without progress that a layer may take to be resolved. Fewer are granted to an error that is smooth though
@@ -256,7 +258,9 @@ impl<'a> Refinement<'a> {
 
     /// Halves these cells in size, or at least in measure, within the limit on memory.
     fn refine(&mut self, cells: &[usize], steps: usize) -> Result<(), Failure> {
-        for times in (1..=self.posed.dimension()).rev() {
+        let dimension = self.posed.dimension();
+        let is_local = (cells.len() << (2 * dimension)) as f64 <= LOCAL_GROWTH * self.posed.mesh()?.cell_count() as f64;
+        for times in (1..=if is_local { 2 * dimension } else { dimension }).rev() {
             let finer = self.posed.bisected(cells, times)?;
             if finer.mesh()?.cell_count() == self.posed.mesh()?.cell_count() {
                 return Err(Failure::new(
@@ -312,6 +316,7 @@ impl<'a> Refinement<'a> {
             outcome.failure = obstacle.clone().map(|failure| failure.after(self.tolerance.missed(&worst)));
             outcome.accuracy = measurement.accuracy;
             outcome.energy = measurement.energy;
+            outcome.rivals = measurement.rivals;
         }
         outcomes
     }
