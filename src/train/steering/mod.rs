@@ -22,6 +22,8 @@ mod harmonics;
 mod leg;
 mod race;
 mod remedies;
+#[cfg(test)]
+mod tests;
 mod verdict;
 mod windows;
 
