@@ -272,9 +272,25 @@ fn a_feature_that_the_check_cannot_resolve_is_named() -> Result<()> {
             "{text}"
         );
     }
-    // In one dimension, bisection gets there.
-    let line = Film.on(&Mesh::<1>::unit_cube(4)?)?.solve(Fem::default().accuracy(1e-3))?;
-    assert!((line.at([1.0])? - 3.0).abs() < 5e-3);
+    Ok(())
+}
+
+#[test]
+fn on_a_line_bisection_finds_the_resistance_of_any_layer() -> Result<()> {
+    pde! {
+        struct Layer { start: f64, end: f64, k: f64 }
+        unknown u;
+        -div(if x > start && x < end { k } else { 1 } * grad(u)) = 0;
+        on "left": u = 0;
+        on "right": flux(u) = 1;
+    }
+    for (start, end, k) in
+        [(0.53 - 1e-7, 0.53 + 1e-7, 1e-7), (0.2137, 0.2151, 1e-6), (0.41, 0.78, 1e8), (0.6, 2.0, 1e-9)]
+    {
+        let line = Layer { start, end, k }.on(&Mesh::<1>::unit_cube(4)?)?.solve(Fem::default().accuracy(1e-3))?;
+        let expected = 1.0 + (f64::min(end, 1.0) - start) * (1.0 / k - 1.0);
+        approx::assert_relative_eq!(line.at([1.0])?, expected, max_relative = 2e-3);
+    }
     Ok(())
 }
 

@@ -330,6 +330,15 @@ fn files_of_every_format_still_open() -> Result<()> {
 }
 
 #[test]
+fn curved_cells_of_format_2_still_open() -> Result<()> {
+    pde! { struct Torsion; unknown u; exact u = (1 - x^2 - y^2) / 4; -lap(u) = 1; on boundary: u = 0; output rigidity = integral(u); }
+    let refined = Torsion.on(&Ball::new([0.0; 2], 1.0)?.mesh(1.0)?)?.load(data("format-2-curved.safetensors"))?;
+    assert!(refined.report().relative_error()?.l2 < 1e-3);
+    assert!((refined.number("rigidity")?.value - PI / 8.0).abs() < 5e-5);
+    Ok(())
+}
+
+#[test]
 fn steered_trainings_of_format_2_still_open() -> Result<()> {
     let line = Cuboid::<1>::unit();
     assert!(Drift.on(&line)?.load(data("format-2-windows.safetensors"))?.report().relative_error()?.l2 < 1e-6);

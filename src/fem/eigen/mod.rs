@@ -130,14 +130,12 @@ impl<'a> Pencil<'a> {
         decouple(&mut stiffness, &self.fixed);
         let mut factors = vec![1.0; stiffness.rows()];
         for span in self.massless_spans() {
-            let [mut mixed, mut squares] = [0.0; 2];
-            for row in span.clone() {
-                for (column, entry) in stiffness.row(row).filter(|&(column, _)| self.mass.get(column, column) > 0.0) {
-                    mixed += entry * stiffness.get(column, row);
-                    squares += entry * entry;
-                }
-            }
-            let factor = Some(mixed / squares).filter(|factor| factor.is_normal() && (factor - 1.0).abs() > 1e-14);
+            let entries =
+                span.clone().flat_map(|row| stiffness.row(row).map(move |(column, entry)| (row, column, entry)));
+            let couplings = entries.filter(|&(_, column, _)| self.mass.get(column, column) > 0.0);
+            let strongest = couplings.max_by(|a, b| a.2.abs().total_cmp(&b.2.abs()));
+            let ratio = strongest.map(|(row, column, entry)| stiffness.get(column, row) / entry);
+            let factor = ratio.filter(|factor| factor.is_normal() && (factor - 1.0).abs() > 1e-14);
             factors[span].fill(factor.unwrap_or(1.0));
         }
         stiffness.update(|row, _, entry| if self.fixed[row] { entry } else { factors[row] * entry });

@@ -14,7 +14,7 @@ use super::lens::{Lens, Scales, View};
 use super::subdivision::{Care, Subdivision};
 use crate::Result;
 use crate::fem::Projection;
-use crate::pde::graph::Interval;
+
 use crate::posed::Posed;
 
 /// The best parabola misses a step by at most a quarter of its height, in the root mean square. A datum that is missed by
@@ -23,6 +23,9 @@ const STEP_MISFIT: f64 = 0.28;
 /// Polynomials follow a datum that they nowhere miss by more than this share of its range in the site.
 const FOLLOWED: f64 = 0.2;
 const LEAST_DEGREE: usize = 2;
+/// Across a jump in diffusion by this factor, every degree takes the whole cell for the better conductor. Only a cell that
+/// holds little of that shows the error, and on a line there may be none.
+const LOCKING_CONTRAST: f64 = 1e3;
 
 /// A feature with less than this share of a datum's integral in a cell is left out.
 const LEAST_SHARE: f64 = 1e-7;
@@ -160,10 +163,15 @@ impl View<'_> {
                 let sizes: Vec<f64> = fit.misfits.iter().map(|misfit| misfit.abs()).collect();
                 let share = dot(&sizes, &rule.weights) * site.measure / (scales.means[datum] * scales.measure);
                 let worst = (0..sizes.len()).max_by(|&a, &b| sizes[a].total_cmp(&sizes[b])).unwrap_or(0);
-                let range =
-                    values.iter().copied().map(Interval::point).reduce(Interval::hull).map_or(0.0, Interval::width);
-                let is_followed = sizes[worst] <= FOLLOWED * range;
-                if share <= LEAST_SHARE || is_followed || fit.missed_square(rule).sqrt() <= STEP_MISFIT * spread {
+                let least = values.iter().copied().fold(f64::INFINITY, f64::min);
+                let most = values.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+                let is_followed = sizes[worst] <= FOLLOWED * (most - least);
+                let is_locking = *role == Role::Resistance
+                    && self.mesh.dimension() == 1
+                    && least > 0.0
+                    && most > LOCKING_CONTRAST * least;
+                let is_interface = fit.missed_square(rule).sqrt() <= STEP_MISFIT * spread;
+                if share <= LEAST_SHARE || is_followed || (is_interface && !is_locking) {
                     continue;
                 }
                 narrow.push(index);
