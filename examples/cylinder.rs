@@ -21,7 +21,7 @@ const PUBLISHED: [(&str, f64); 2] = [("drag", 5.579_535_233_84), ("lift", 0.010_
 fn main() -> residuum::Result<()> {
     let cylinder = Csg::from(Ball::new([0.2, 0.2], 0.05)?).named("cylinder");
     let mesh = Csg::from(Cuboid::new([0.0, 0.0], [2.2, 0.41])?).difference(cylinder).mesh(0.05)?;
-    let solution = Cylinder.on(&mesh)?.solve(Fem::degree(4))?;
+    let solution = Cylinder.on(&mesh)?.solve(Fem::degree(4).goal_tolerance(Goal::number("lift"), 1e-5))?;
     println!("{}", solution.report());
     for (name, published) in PUBLISHED {
         let difference = solution.number(name)?.value - published;

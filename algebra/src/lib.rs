@@ -61,6 +61,12 @@ pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
     y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x);
 }
 
+/// Zeros to add to. The system's own are one shared page, and each copy of that interrupts all other threads.
+pub fn written_zeros(length: usize) -> Vec<f64> {
+    use rayon::prelude::*;
+    rayon::iter::repeat_n(0.0, length).with_min_len(1 << 16).collect()
+}
+
 /// `a + b`.
 pub fn plus(a: &[f64], b: &[f64]) -> Vec<f64> {
     plus_scaled(a, 1.0, b)

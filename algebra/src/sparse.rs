@@ -98,7 +98,7 @@ pub struct Sparse {
 impl Sparse {
     /// Zeros at every entry of the pattern.
     pub fn zeros(pattern: Arc<Pattern>) -> Self {
-        Self { values: vec![0.0; pattern.indices.len()], pattern }
+        Self { values: crate::written_zeros(pattern.indices.len()), pattern }
     }
 
     /// The matrix with the given `(row, column, value)` entries. Repeated ones are summed.
@@ -153,6 +153,34 @@ impl Sparse {
                 self.values[position] = entry(row, self.pattern.indices[position] as usize, self.values[position]);
             }
         }
+    }
+
+    /// Without the entries that are zero but for rounding beside this `diagonal`, if they are many.
+    #[must_use]
+    pub fn without_rounding(self, diagonal: &[f64]) -> Self {
+        const ROUNDING: f64 = 16.0 * f64::EPSILON;
+        let roots: Vec<f64> = diagonal.iter().map(|entry| entry.abs().sqrt()).collect();
+        let kept = |row: usize| {
+            let roots = &roots;
+            self.row(row)
+                .filter(move |&(column, entry)| entry.is_nan() || entry.abs() > ROUNDING * roots[row] * roots[column])
+        };
+        let count: usize =
+            (0..self.rows()).into_par_iter().with_min_len(ROWS_PER_TASK).map(|row| kept(row).count()).sum();
+        // A copy pays only if it is a fifth smaller.
+        if 5 * count > 4 * self.values.len() {
+            return self;
+        }
+        let mut pattern = Pattern { starts: vec![0], indices: Vec::with_capacity(count), columns: self.columns() };
+        let mut values = Vec::with_capacity(count);
+        for row in 0..self.rows() {
+            for (column, entry) in kept(row) {
+                pattern.indices.push(column as u32);
+                values.push(entry);
+            }
+            pattern.starts.push(values.len() as u32);
+        }
+        Self { pattern: Arc::new(pattern), values }
     }
 
     /// `self * x`.

@@ -164,25 +164,38 @@ impl Assembler {
     }
 
     pub(super) fn assemble_locally(&self, trial: &[f64], mut matrix: Option<&mut Sparse>) -> Result<Vec<f64>> {
-        let mut vector = vec![0.0; self.test.len()];
+        let mut vector = residuum_algebra::written_zeros(self.test.len());
         let pattern = matrix.as_ref().map(|matrix| matrix.pattern().clone());
         for integral in self.integrals.iter() {
             let count = integral.placements.support.sites().count(self.test.mesh());
             let moving = integral.placements.moving(self)?;
-            for round in integral.placements.batches(count, &moving).chunks(POINTS_PER_ROUND / POINTS_PER_BATCH) {
-                let integrate = |workspace: &mut Workspace, batch: &Batch<'_>| {
-                    integral.integrate(self, batch, trial, pattern.as_deref(), workspace)
-                };
-                let parts: Vec<Result<Contribution>> =
-                    round.par_iter().map_init(Workspace::default, integrate).collect();
+            let integrate = |workspace: &mut Workspace, (batch, part): (&Batch<'_>, &mut Contribution)| {
+                integral.integrate(self, batch, trial, pattern.as_deref(), workspace, part).err()
+            };
+            let mut add = |parts: &[Contribution]| {
                 for part in parts {
-                    let part = part?;
                     part.vector.iter().for_each(|&(row, value)| vector[row as usize] += value);
                     if let Some(matrix) = &mut matrix {
                         part.matrix.iter().for_each(|&(position, value)| matrix.values[position as usize] += value);
                     }
                 }
+            };
+            // One thread adds a round in its order, while the others go on to the next.
+            let [mut finished, mut parts] = [Vec::new(), Vec::new()];
+            for round in integral.placements.batches(count, &moving).chunks(POINTS_PER_ROUND / POINTS_PER_BATCH) {
+                parts.resize_with(round.len(), Contribution::default);
+                let mut next = || {
+                    round
+                        .par_iter()
+                        .zip(&mut parts)
+                        .map_init(Workspace::default, integrate)
+                        .find_map_first(|error| error)
+                };
+                let error = if finished.is_empty() { next() } else { rayon::join(|| add(&finished), next).1 };
+                error.map_or(Ok(()), Err)?;
+                std::mem::swap(&mut finished, &mut parts);
             }
+            add(&finished);
         }
         self.apply_pins(trial, &mut vector, matrix)?;
         Ok(vector)

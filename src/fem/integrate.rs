@@ -1,13 +1,15 @@
 //! The integrals over a batch of cells or facets.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use residuum_algebra::{Pattern, add_scaled, dot};
 
 use super::joints::KINK;
 use super::placement::{Batch, Placement, Placements};
+use super::uniform::{Factors, ReferenceProducts, add_term, integral_if_uniform};
 use super::{Assembler, Basis, Integral, Spaces};
-use crate::domain::{CellMap, Frame, Samples};
+use crate::domain::{CellMap, Frame, Samples, Simplex};
 use crate::field::Probe;
 use crate::pde::graph::{Expr, Leaf, Outputs, Program};
 use crate::posed::{Care, Posed};
@@ -29,6 +31,7 @@ struct Coupling {
     test: usize,
     trial: usize,
     coefficients: Vec<Coefficient>,
+    products: OnceLock<ReferenceProducts>,
 }
 
 pub(super) struct Compiled {
@@ -44,6 +47,7 @@ pub(super) struct Compiled {
     pub placements: Placements,
 }
 
+#[derive(Default)]
 pub(super) struct Contribution {
     pub vector: Vec<(u32, f64)>,
     /// With positions in the pattern.
@@ -56,6 +60,8 @@ struct Local {
     cell: usize,
     /// At a joint, the bases are those of this cell too.
     neighbour: Option<usize>,
+    /// If the bases are those of the plain rule for cells, mapped by this alone.
+    straight: Option<Simplex>,
     test: Vec<Basis>,
     /// Empty if they are the same.
     trial: Vec<Basis>,
@@ -129,6 +135,7 @@ impl Compiled {
                     test,
                     trial: leaves[0].0,
                     coefficients,
+                    products: OnceLock::new(),
                 }));
             }
         }
@@ -173,6 +180,9 @@ impl Compiled {
             };
             let frames = map.frames(&placement.rule.points, self.placements.highest);
             local.cell = cell;
+            let is_plain = own.is_none() && side.is_none() && assembler.parents.is_none();
+            local.straight = (is_plain && frames.is_empty()).then_some(map.simplex);
+
             mapped(&mut local.test, &placement.test, &map, &frames);
             if let Some(parents) = &assembler.parents {
                 let parent = assembler.trial.mesh().map(parents[cell] as usize);
@@ -201,7 +211,7 @@ impl Compiled {
         samples.integrals = assembler.integral_values.repeat(samples.len());
     }
 
-    /// The items' share of the vector and, if there is a pattern, of the matrix.
+    /// Overwrites a contribution with the items' share of the vector and, if there is a pattern, of the matrix.
     pub fn integrate(
         &self,
         assembler: &Assembler,
@@ -209,7 +219,8 @@ impl Compiled {
         values: &[f64],
         pattern: Option<&Pattern>,
         workspace: &mut Workspace,
-    ) -> Result<Contribution> {
+        contribution: &mut Contribution,
+    ) -> Result<()> {
         let own = batch.own_placement(assembler);
         let points = own.as_ref().map_or(self.placements.points(), |own| own.rule.weights.len());
         self.prepare(assembler, batch.items.clone(), own.as_deref(), workspace);
@@ -243,17 +254,14 @@ impl Compiled {
         });
         self.check_finite(outputs, program.output_count(), samples)?;
 
-        let entries = |coupling: &Coupling| {
-            test.of(coupling.test).element.nodes.len() * trial.of(coupling.trial).element.nodes.len()
-        };
-        let per_item: usize = self.couplings.iter().filter(|_| pattern.is_some()).map(entries).sum();
-        let mut contribution = Contribution { vector: Vec::new(), matrix: Vec::with_capacity(per_item * locals.len()) };
+        contribution.vector.clear();
+        contribution.matrix.clear();
         for (place, local) in locals.iter().enumerate() {
             let at = |coefficient: &Coefficient| &outputs.get(coefficient.output)[place * points..][..points];
             for (component, coefficients) in self.loads.iter().enumerate() {
                 let basis = &local.test[test.kinds[component]];
                 zeros(sums, basis.nodes);
-                for coefficient in coefficients {
+                for coefficient in coefficients.iter().filter(|c| at(c).iter().any(|&factor| factor != 0.0)) {
                     let rows = basis.plane(coefficient.test_derivative).chunks_exact(basis.nodes);
                     for (row, &factor) in rows.zip(at(coefficient)) {
                         add_scaled(sums, factor, row);
@@ -271,13 +279,14 @@ impl Compiled {
                 zeros(row, trials.nodes);
                 let bases = [tests, trials];
                 let coefficients = &coupling.coefficients[..];
-                // With the length known, the short loops over the nodes of the common elements are unrolled.
-                match trials.nodes {
-                    3 => add_products(bases, coefficients, at, &mut [0.0; 3], sums),
-                    4 => add_products(bases, coefficients, at, &mut [0.0; 4], sums),
-                    6 => add_products(bases, coefficients, at, &mut [0.0; 6], sums),
-                    10 => add_products(bases, coefficients, at, &mut [0.0; 10], sums),
-                    _ => add_products(bases, coefficients, at, row, sums),
+                match (self.uniform_factors(local, coefficients, at), trials.nodes) {
+                    (Some(factors), _) => self.products(assembler, coupling).add_to(sums, &factors),
+                    // With the length known, the short loops over the nodes of the common elements are unrolled.
+                    (None, 3) => add_products(bases, coefficients, at, &mut [0.0; 3], sums),
+                    (None, 4) => add_products(bases, coefficients, at, &mut [0.0; 4], sums),
+                    (None, 6) => add_products(bases, coefficients, at, &mut [0.0; 6], sums),
+                    (None, 10) => add_products(bases, coefficients, at, &mut [0.0; 10], sums),
+                    (None, _) => add_products(bases, coefficients, at, row, sums),
                 }
                 for (row, sums) in local.unknowns(test, coupling.test, local.cell).zip(sums.chunks_exact(trials.nodes))
                 {
@@ -288,7 +297,32 @@ impl Compiled {
                 }
             }
         }
-        Ok(contribution)
+        Ok(())
+    }
+
+    /// `None` unless the cell is straight, and the coefficients are uniform in it and take no second derivative.
+    fn uniform_factors<'a>(
+        &self,
+        local: &Local,
+        coefficients: &[Coefficient],
+        at: impl Fn(&Coefficient) -> &'a [f64],
+    ) -> Option<Factors> {
+        let simplex = local.straight.as_ref().filter(|_| self.placements.highest == 1)?;
+        let mut factors = Factors::default();
+        for coefficient in coefficients {
+            let integral = integral_if_uniform(at(coefficient), &self.placements.plain[0].rule.weights)?;
+            add_term(&mut factors, simplex, [coefficient.test_derivative, coefficient.trial_derivative], integral);
+        }
+        Some(factors)
+    }
+
+    fn products<'a>(&self, Assembler { test, trial, .. }: &Assembler, coupling: &'a Coupling) -> &'a ReferenceProducts {
+        coupling.products.get_or_init(|| {
+            let plain = &self.placements.plain[0];
+            let trials = if self.is_mixed { &plain.trial } else { &plain.test };
+            let bases = [&plain.test[test.kinds[coupling.test]], &trials[trial.kinds[coupling.trial]]];
+            ReferenceProducts::new(bases, &plain.rule.weights, test.mesh().dimension())
+        })
     }
 
     fn check_finite(&self, outputs: Outputs<'_>, count: usize, samples: &Samples) -> Result<()> {

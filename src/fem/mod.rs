@@ -24,6 +24,7 @@ mod reaction;
 mod space;
 mod stepping;
 mod system;
+mod uniform;
 mod upwind;
 
 pub(crate) use crate::domain::{Basis, Element, MAX_DEGREE};

@@ -13,6 +13,8 @@ pub struct Integrand {
     pub over: Option<Sides>,
 }
 
+type Test = fn(&Value) -> bool;
+
 impl Scope {
     pub(super) fn integral(&mut self, name: &Ident, arguments: &[Expr]) -> Result<Value> {
         let (expr, over) = match arguments {
@@ -21,7 +23,7 @@ impl Scope {
             _ => return fail(name.span(), format!("`{name}` takes one or two arguments, not {}", arguments.len())),
         };
         let value = self.value(expr)?;
-        let faults: [(fn(&Value) -> bool, _); 4] = [
+        let faults: [(Test, _); 4] = [
             (|value| value.uses.nonlocal, "is an integral of an unknown, which cannot be within another"),
             (|value| value.uses.eigenvalue > 0, "is the eigenvalue, which stands outside an integral"),
             (|value| value.uses.counter.is_some(), "is a counter from outside the integral; put the loop inside"),

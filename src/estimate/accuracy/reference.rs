@@ -7,7 +7,6 @@ use super::cost::Tally;
 use super::member::Member;
 use super::shift::Shift;
 use super::transient::Pacing;
-
 use crate::estimate::correction::stable_degrees;
 use crate::fem::{ActiveSet, Ending, Equations, Pencil};
 use crate::field::Source;

@@ -79,7 +79,7 @@ impl Evaluator {
         let mut own = Self { posed, solved: None, flux_correction: Arc::default(), ..self.clone() };
         if !rival.is_correction {
             let inferred = (solved.components() < own.posed.components())
-                .then(|| self.summands[0].from_component(solved.components()));
+                .then(|| self.summands[0].starting_at(solved.components()));
             own.solved = matches!(summand, Summand::Nodal(_)).then(|| solved.clone());
             own.summands = [summand].into_iter().chain(inferred).collect();
             own.eigenvalue = quotient(solved, &answer)?;

@@ -52,7 +52,7 @@ impl Summand {
     }
 
     /// Only its components from this one on.
-    pub fn from_component(&self, first: usize) -> Self {
+    pub fn starting_at(&self, first: usize) -> Self {
         let mut rest = self.clone();
         match &mut rest {
             Self::Sampled { components, .. } => components.start = first,

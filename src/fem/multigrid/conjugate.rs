@@ -8,7 +8,7 @@ const LEAST_ENERGY: f64 = 1e-14;
 /// The solution and the number of iterations, unless the matrix proves indefinite or singular, or those run out.
 pub(super) fn solve(cycle: &Cycle, right: &[f64], iterations: usize) -> Option<(Vec<f64>, usize)> {
     let finest = cycle.finest();
-    let [mut x, mut direction, mut work] = [(); 3].map(|()| vec![0.0; right.len()]);
+    let [mut x, mut direction, mut work] = [(); 3].map(|()| residuum_algebra::written_zeros(right.len()));
     let mut residual = right.to_vec();
     let mut scratch = cycle.scratch();
     let mut first = 0.0;

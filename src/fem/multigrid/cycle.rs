@@ -33,6 +33,8 @@ impl Cycle {
             if !diagonal.iter().all(|&entry| entry > 0.0) {
                 break false;
             }
+            // Cells with right angles leave up to half of the entries zero.
+            matrix = matrix.without_rounding(&diagonal);
             let is_algebraic = spaces.highest_degree() == 1;
             let prolongation = if !is_algebraic {
                 let halved: Vec<usize> = spaces.degrees().iter().map(|degree| (degree / 2).max(1)).collect();

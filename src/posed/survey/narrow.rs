@@ -14,7 +14,6 @@ use super::lens::{Lens, Scales, View};
 use super::subdivision::{Care, Subdivision};
 use crate::Result;
 use crate::fem::Projection;
-
 use crate::posed::Posed;
 
 /// The best parabola misses a step by at most a quarter of its height, in the root mean square. A datum that is missed by
