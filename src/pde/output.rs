@@ -11,6 +11,8 @@ pub(crate) struct Outputs<T = ExprId> {
     pub values: Vec<T>,
     /// What [`Leaf::Integral`] counts in those. Here the unknowns are followed by their fluxes, as further components.
     pub integrands: Vec<Integrand<T>>,
+    /// Whether the problem has no space for them to vary in.
+    pub are_numbers: bool,
 }
 
 impl Form {
@@ -21,7 +23,8 @@ impl Form {
             Leaf::Unknown(own, _) => self.inferred.iter().any(|sought| sought.component == own && !sought.is_field),
             _ => matches!(leaf, Leaf::Integral(_) | Leaf::Eigenvalue),
         };
-        self.graph.leaves(&[self.graph.expr(self.outputs.values[component])]).iter().all(is_constant)
+        self.outputs.are_numbers
+            || self.graph.leaves(&[self.graph.expr(self.outputs.values[component])]).iter().all(is_constant)
     }
 
     /// The outputs that are numbers and the eigenvalue, by name.

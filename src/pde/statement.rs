@@ -125,7 +125,7 @@ impl<S, const D: usize> Default for Statement<S, D> {
             inferred: vec![],
             integrands: vec![],
             totals: vec![],
-            outputs: Outputs { layout: Layout::default(), values: vec![], integrands: vec![] },
+            outputs: Outputs { layout: Layout::default(), values: vec![], integrands: vec![], are_numbers: false },
             has_stray_term: false,
         }
     }

@@ -7,7 +7,7 @@ use super::form::{Condition, per_eigenvalue};
 use super::graph::{Expr, ExprId, Graph, Leaf};
 use super::point::Input;
 use super::statement::{self, Left, Statement};
-use super::{Balance, Form, Given, Initial, Integrand, Law, Limit, Outputs, Pde, PdeError, Point, Total};
+use super::{Balance, Form, Function, Given, Initial, Integrand, Law, Limit, Outputs, Pde, PdeError, Point, Total};
 use crate::Tag;
 
 /// Of the derivatives of an unknown in space.
@@ -22,9 +22,9 @@ struct Traced<'g> {
 }
 
 impl Form {
-    /// Evaluates the statement once, in the scalar that records. `widths` are the domain's.
-    pub fn trace<P: Pde + ?Sized, const D: usize>(pde: &P, widths: Vec<f64>) -> Result<Self, PdeError> {
-        Self::lower(widths, D, &|graph, lookup| {
+    /// Evaluates the statement once, in the scalar that records. The widths and curvatures are the domain's.
+    pub fn trace<P: Pde + ?Sized, const D: usize>(pde: &P, widths: Vec<f64>, curvatures: Vec<Function>) -> Result<Self, PdeError> {
+        Self::lower(widths, curvatures, D, &|graph, lookup| {
             let statement = Point::<_, D>::evaluate(lookup, |at| pde.statement(at))?;
             statement.validate()?;
             let equations =
@@ -34,9 +34,10 @@ impl Form {
     }
 
     /// The statement is `written_in` as many dimensions as there are widths, or in none if they are those of a point.
-    fn lower(widths: Vec<f64>, written_in: usize, trace: &Tracer<'_>) -> Result<Self, PdeError> {
+    fn lower(widths: Vec<f64>, curvatures: Vec<Function>, written_in: usize, trace: &Tracer<'_>) -> Result<Self, PdeError> {
         let dimension = widths.len();
-        let graph = Graph::new(widths);
+        let mut graph = Graph::new(widths);
+        graph.curvatures = curvatures;
         let regions = RefCell::new(Vec::<Tag>::new());
         let covers = RefCell::new(Vec::new());
         let in_time = OnceCell::new();
@@ -167,6 +168,11 @@ impl<'g> Traced<'g> {
                 "without space, it can have no conditions on sides or at points, and no vectors",
             ));
         }
+        if !self.rest.integrands.is_empty() {
+            return Err(PdeError::malformed(
+                "an `integral` is over space, and it has none; for one over time, add an unknown with `dt(total) = ..`",
+            ));
+        }
         for (balance, _) in &mut self.equations {
             *balance = Balance { flux: vec![ExprId::ZERO], written: None, ..balance.clone() };
         }
@@ -282,7 +288,7 @@ impl<'g> Traced<'g> {
             *value = written_out;
         }
         let Outputs { layout, values, .. } = &self.rest.outputs;
-        Outputs { layout: layout.clone(), values: terms(values), integrands }
+        Outputs { layout: layout.clone(), values: terms(values), integrands, are_numbers: false }
     }
 
     fn integrands(&self, graph: &'g Graph) -> Vec<Integrand> {

@@ -24,7 +24,7 @@ use super::{Method, Progress, Solution, Trainable};
 use crate::domain::geometry_of;
 use crate::field::AnyField;
 use crate::pde::Form;
-use crate::posed::Posed;
+use crate::posed::{Posed, curvatures};
 use crate::{Domain, Field, NoSpace, Pde, Result, Trainer};
 
 /// Gives every [`Pde`] the method [`on`](Self::on).
@@ -35,7 +35,8 @@ pub trait Pose: Pde + Sized {
     /// conditions that overlap, or data that admit no solution.
     fn on<G: Domain<D>, const D: usize>(&self, domain: &G) -> Result<Problem<Self, G>> {
         let geometry = geometry_of(domain);
-        let form = Form::trace::<_, D>(self, geometry.widths())?;
+        let mut form = Form::trace::<_, D>(self, geometry.widths(), curvatures(&geometry))?;
+        form.outputs.are_numbers = geometry.is_point();
         Ok(Problem { posed: Arc::new(Posed::new(Arc::new(form), geometry)?), types: PhantomData })
     }
 
