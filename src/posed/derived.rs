@@ -103,7 +103,11 @@ impl Posed {
             if !is_chosen.contains(&true) {
                 break;
             }
-            mesh = Arc::new(mesh.bisect(&is_chosen)?);
+            mesh = Arc::new(match mesh.bisect(&is_chosen) {
+                // A curved cell that is thinner than its bulge keeps its shape only if all its edges are halved.
+                Err(_) if mesh.curves().is_some() => mesh.subdivide(2)?.0,
+                other => other?,
+            });
         }
         let refined = self.on_mesh(mesh)?;
         // The triangles of two periodic sides may have been cut along different edges. Halving all edges cannot do that.

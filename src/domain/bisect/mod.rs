@@ -129,12 +129,19 @@ impl<'a> Bisection<'a> {
         let dimension = self.coarse.dimension();
         self.cells.sort_by_key(|(parent, _)| *parent);
         let cells = self.cells.iter().flat_map(|(_, marked)| &marked.vertices[..=dimension]).copied().collect();
-        let mut fine = self.coarse.divided_into(
+        let fine = self.coarse.divided_into(
             std::mem::take(&mut self.vertices),
             cells,
             |cell| self.cells[cell].0 as usize,
             true,
-        )?;
+        );
+        let mut fine = fine.map_err(|error| match error {
+            Error::Domain(cause) if self.coarse.curves().is_some() => Error::unsupported(format!(
+                "some curved cells are too thin for their bulge to be bisected: in the finer mesh, {cause}; `refine` halves \
+                 all their edges, which keeps their shape"
+            )),
+            other => other,
+        })?;
         fine.marks = self.cells.iter().map(|(_, marked)| *marked).collect();
 
         let cells = (0..).zip(&self.cells).map(|(cell, (parent, _))| (*parent, cell));
