@@ -84,12 +84,16 @@ impl Balance {
         self.moment.iter().enumerate().any(|(place, &entry)| entry != isotropic(place))
     }
 
-    /// What does work on the value of the test function on a flat side: `F·n`, or with a moment Kirchhoff's effective
+    /// What does work on the value of the test function on a side: `F·n`, or with a moment Kirchhoff's effective
     /// shear, which counts the change of the twisting moment along the side too.
     pub fn normal_flux<'g>(&self, graph: &'g Graph) -> Expr<'g> {
         let mut flux = normal_part(graph, &self.whole_flux(graph));
-        for (axis, entry) in self.moment_on_side(graph).into_iter().enumerate().filter(|_| self.twists()) {
-            flux -= along_side(graph, &gradient(graph, entry, self.flux.len()))[axis];
+        if self.twists() {
+            let on_side = self.moment_on_side(graph);
+            for (axis, &entry) in on_side.iter().enumerate() {
+                flux -= along_side(graph, &gradient(graph, entry, self.flux.len()))[axis];
+            }
+            flux -= from_turning(graph, &on_side);
         }
         flux
     }
@@ -111,4 +115,17 @@ pub(crate) fn normal_part<'g>(graph: &'g Graph, flux: &[Expr<'g>]) -> Expr<'g> {
 pub(crate) fn along_side<'g>(graph: &'g Graph, vector: &[Expr<'g>]) -> Vec<Expr<'g>> {
     let across = normal_part(graph, vector);
     vector.iter().enumerate().map(|(axis, &entry)| entry - across * graph.leaf(Leaf::Normal(axis))).collect()
+}
+
+/// What the turning of the normal adds to the divergence, within a side, of a vector's part along it.
+pub(crate) fn from_turning<'g>(graph: &'g Graph, vector: &[Expr<'g>]) -> Expr<'g> {
+    let curvature = |entry: usize, axis: usize| {
+        graph.curvatures.get(entry * vector.len() + axis).map_or(Expr::ZERO, |function| graph.call(function, &[]))
+    };
+    let across = normal_part(graph, vector);
+    let along = |(axis, &entry): (usize, &Expr<'g>)| {
+        let turn = |leaf: &Leaf| if let Leaf::Normal(own) = *leaf { curvature(own, axis) } else { Expr::ZERO };
+        graph.directional(&[entry], turn)[0] - curvature(axis, axis) * across
+    };
+    vector.iter().enumerate().map(along).sum()
 }

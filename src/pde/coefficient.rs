@@ -68,6 +68,11 @@ pub(crate) trait Data: Send + Sync {
     /// Whether its gradient in space may jump.
     fn has_kinks(&self) -> bool;
 
+    /// Whether it has a derivative as a function. The second of linear pieces is all in their kinks, where no point sees it.
+    fn has_derivative(&self, _axes: &[usize]) -> bool {
+        true
+    }
+
     /// The times at which its rate may jump.
     fn knots(&self) -> &[f64] {
         &[]

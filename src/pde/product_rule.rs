@@ -8,6 +8,9 @@ use super::graph::{Expr, ExprId, Graph, Leaf, Powers};
 use super::{Balance, Form};
 use crate::{Error, Result};
 
+/// Whether an expression with branches is known not to jump in the domain.
+pub(crate) type IsContinuous<'a> = &'a dyn Fn(Expr<'_>) -> bool;
+
 /// The terms of a balance while they are rearranged.
 struct Terms<'g> {
     source: Expr<'g>,
@@ -18,18 +21,28 @@ struct Terms<'g> {
 impl Form {
     /// A component's balance with no more than second derivatives in any term, and with as few in the source as may be.
     /// If it `divides_all`, no factor is left to the product rule that could be divided out.
-    pub fn weak_balance(&self, component: usize, divides_all: bool) -> Result<Balance> {
+    pub fn weak_balance(
+        &self,
+        component: usize,
+        divides_all: bool,
+        is_continuous: IsContinuous<'_>,
+    ) -> Result<Balance> {
         let graph = &self.graph;
         let balance = &self.balances[component];
         let refuse = |reason: &str| {
             let label = self.layout.label(component);
             Err(Error::unsupported(format!("the equation for `{label}` has no weak form: {reason}")))
         };
-        let Some(mut terms) = self.with_factors_inside(balance, divides_all) else { return refuse(JUMPS) };
+        let Some(mut terms) = self.with_factors_inside(balance, divides_all, is_continuous) else {
+            return refuse(JUMPS);
+        };
+        if self.is_multiplier(component) && balance.written.is_none() {
+            terms.source *= self.denominators(terms.source);
+        }
         let order = self.order_of(component).max(2);
         let lowest = if order > 2 || balance.has_flux() { 3 } else { 2 };
         for moved in (lowest..=4).rev() {
-            let (inside, rest) = match self.by_parts(terms.source, moved) {
+            let (inside, rest) = match self.by_parts(terms.source, moved, is_continuous) {
                 Ok(parts) => parts,
                 Err(reason) => return refuse(reason),
             };
@@ -39,7 +52,7 @@ impl Form {
             }
         }
         for (axis, entry) in terms.flux.iter_mut().enumerate().filter(|(_, entry)| graph.order(&[**entry]) > Some(2)) {
-            let (inside, rest) = match self.by_parts(*entry, 3) {
+            let (inside, rest) = match self.by_parts(*entry, 3, is_continuous) {
                 Ok(parts) => parts,
                 Err(reason) => return refuse(reason),
             };
@@ -59,7 +72,12 @@ impl Form {
     }
 
     /// None if factors jump that no one division removes.
-    fn with_factors_inside(&self, balance: &Balance, divides_all: bool) -> Option<Terms<'_>> {
+    fn with_factors_inside(
+        &self,
+        balance: &Balance,
+        divides_all: bool,
+        is_continuous: IsContinuous<'_>,
+    ) -> Option<Terms<'_>> {
         let graph = &self.graph;
         let mut terms = Terms {
             source: graph.expr(balance.source),
@@ -76,7 +94,7 @@ impl Form {
         terms.flux.fill(Expr::ZERO);
         for (powers, (_, flux)) in factors.into_iter().zip(&scaled) {
             let factor = self.weighted(powers, &weight);
-            if self.jumps_in_space(factor) {
+            if self.jumps_in_space(factor, is_continuous) {
                 return None;
             }
             for (axis, entry) in graph.exprs(flux).into_iter().enumerate() {
@@ -125,6 +143,18 @@ impl Form {
         weight
     }
 
+    /// Those of the unknowns' factors that are data. They make a divergence of a constraint like `dx(x u) / x + dy(w)`, so
+    /// that its equations sum to the outflow, and any one of them can make way for the level of the pressure.
+    fn denominators<'g>(&'g self, constraint: Expr<'g>) -> Expr<'g> {
+        let graph = &self.graph;
+        let factors =
+            |(other, axes): (usize, Vec<usize>)| graph.factors(graph.variation(&[constraint], other, &axes)[0]);
+        let mut weight =
+            self.weight(&graph.unknowns(&[constraint]).into_iter().map(factors).collect::<Vec<_>>(), false);
+        weight.retain(|&factor, power| *power > 0 && graph.order(&[graph.expr(factor)]).is_none());
+        graph.product(&weight)
+    }
+
     fn varies(&self, expr: Expr<'_>) -> bool {
         self.graph.leaves(&[expr]).iter().any(|leaf| match leaf {
             Leaf::Coordinate(axis) => *axis < self.dimension,
@@ -132,14 +162,19 @@ impl Form {
         })
     }
 
-    fn jumps_in_space(&self, expr: Expr<'_>) -> bool {
+    fn jumps_in_space(&self, expr: Expr<'_>, is_continuous: IsContinuous<'_>) -> bool {
         let graph = &self.graph;
-        let jumps = |factor: Expr<'_>| self.varies(factor) && graph.may_jump(&[factor]);
+        let jumps = |factor: Expr<'_>| self.varies(factor) && graph.may_jump(&[factor]) && !is_continuous(factor);
         graph.factors(expr).into_iter().any(|(factor, power)| power != 0 && jumps(graph.expr(factor)))
     }
 
     /// `G` and `r` with `expr = div G + r`, where the derivatives of this order have gone into `G`; or why there are none.
-    fn by_parts<'g>(&'g self, expr: Expr<'g>, order: usize) -> Result<(Vec<Expr<'g>>, Expr<'g>), &'static str> {
+    fn by_parts<'g>(
+        &'g self,
+        expr: Expr<'g>,
+        order: usize,
+        is_continuous: IsContinuous<'_>,
+    ) -> Result<(Vec<Expr<'g>>, Expr<'g>), &'static str> {
         let graph: &Graph = &self.graph;
         let is_moved = |axes: &[usize]| self.in_space(axes).len() == order;
         let mut inside = vec![Expr::ZERO; self.dimension];
@@ -149,7 +184,7 @@ impl Form {
             if graph.order(&[coefficient]) >= Some(order) {
                 return Err(NONLINEAR);
             }
-            if self.jumps_in_space(coefficient) {
+            if self.jumps_in_space(coefficient, is_continuous) {
                 return Err(JUMPS);
             }
             // Each of the axes takes an equal share, which keeps a symmetric operator so.

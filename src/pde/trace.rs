@@ -23,7 +23,11 @@ struct Traced<'g> {
 
 impl Form {
     /// Evaluates the statement once, in the scalar that records. The widths and curvatures are the domain's.
-    pub fn trace<P: Pde + ?Sized, const D: usize>(pde: &P, widths: Vec<f64>, curvatures: Vec<Function>) -> Result<Self, PdeError> {
+    pub fn trace<P: Pde + ?Sized, const D: usize>(
+        pde: &P,
+        widths: Vec<f64>,
+        curvatures: Vec<Function>,
+    ) -> Result<Self, PdeError> {
         Self::lower(widths, curvatures, D, &|graph, lookup| {
             let statement = Point::<_, D>::evaluate(lookup, |at| pde.statement(at))?;
             statement.validate()?;
@@ -34,7 +38,12 @@ impl Form {
     }
 
     /// The statement is `written_in` as many dimensions as there are widths, or in none if they are those of a point.
-    fn lower(widths: Vec<f64>, curvatures: Vec<Function>, written_in: usize, trace: &Tracer<'_>) -> Result<Self, PdeError> {
+    fn lower(
+        widths: Vec<f64>,
+        curvatures: Vec<Function>,
+        written_in: usize,
+        trace: &Tracer<'_>,
+    ) -> Result<Self, PdeError> {
         let dimension = widths.len();
         let mut graph = Graph::new(widths);
         graph.curvatures = curvatures;

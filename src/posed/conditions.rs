@@ -1,7 +1,9 @@
 //! The conditions of a statement, matched with the parts of a domain.
 
+use std::sync::Arc;
+
 use crate::domain::{Geometry, Samples};
-use crate::pde::graph::ExprId;
+use crate::pde::graph::{Expr, ExprId, Leaf};
 use crate::pde::{Form, Law, PdeError, Sides};
 use crate::{Error, Result, Tag};
 
@@ -60,6 +62,40 @@ impl Pin {
     pub fn describe(&self, form: &Form) -> String {
         format!("the condition for `{}` at {:?}", form.layout.label(self.component), self.site.coordinates)
     }
+}
+
+/// A value and a slope at one end of an interval start an ordinary equation of the second order, if they are all that it
+/// has. They become conditions at that point, which leave the other end free.
+pub(super) fn with_starts_as_points(mut form: Arc<Form>, geometry: &Geometry) -> Result<Arc<Form>> {
+    for component in 0..form.components() {
+        if form.dimension > 1 || form.order_of(component) != 2 || form.time_order(component) > 0 {
+            continue;
+        }
+        let own = (0..form.conditions.len()).filter(|&place| form.conditions[place].component == component);
+        let places: Vec<usize> = own.collect();
+        let &[first, second] = &places[..] else { continue };
+        let [first, second] = [first, second].map(|place| &form.conditions[place]);
+        let rank = |law: Law| match law {
+            Law::Dirichlet(_) => Some(0),
+            Law::Constraint(mismatch) => Some(form.own_order(component, form.graph.expr(mismatch))),
+            _ => None,
+        };
+        let is_start = matches!([rank(first.law), rank(second.law)], [Some(0), Some(1)] | [Some(1), Some(0)]);
+        let Sides::Groups(tags) = &first.sides else { continue };
+        let ([tag], true) = (&tags[..], is_start && first.sides == second.sides) else { continue };
+        let end = geometry.sample_patches(&geometry.patches(tag)?, &crate::Points::gauss(1), 0)?;
+        if end.len() > 1 {
+            continue;
+        }
+        let Form { graph, conditions, .. } = Arc::make_mut(&mut form);
+        let normal = |leaf: &Leaf| matches!(leaf, Leaf::Normal(_)).then_some(Expr::Constant(end.normals[0]));
+        for place in places {
+            let condition = &mut conditions[place];
+            condition.law = condition.law.rewritten(|term| graph.substitute(&[graph.expr(term)], normal)[0].id());
+            condition.sides = Sides::Point(end.coordinates.clone());
+        }
+    }
+    Ok(form)
 }
 
 /// The conditions on sides and at points. `boundary` is without the periodic sides.

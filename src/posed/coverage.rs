@@ -107,7 +107,7 @@ impl Posed {
         if bare.is_empty() || graph.order(&[self.form.strong_residuals()[component]]) < Some(2) {
             return Ok(());
         }
-        if let Ok(balance) = self.form.weak_balance(component, false) {
+        if let Ok(balance) = self.form.weak_balance(component, false, &|factor| self.is_continuous(factor)) {
             let usual = self.mean_diffusion(component, &balance)?;
             let across = self.normal_coefficient(balance.normal_flux(graph), component, 1);
             let outflow = self.normal_coefficient(graph.expr(balance.source), component, 1);

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use super::conditions::check_overlap;
 use super::{Imposed, Pin, Posed};
 use crate::domain::Geometry;
-use crate::pde::balance::{along_side, normal_part};
+use crate::pde::balance::{along_side, from_turning, normal_part};
 use crate::pde::graph::{Expr, Leaf};
 use crate::pde::{Form, Law, Sides};
 use crate::{Points, Result};
@@ -160,6 +160,7 @@ impl<'a> Piece<'a> {
                 value -= along_side(graph, &slopes)[axis] * differentiated;
             }
         }
-        (value, along_side(graph, &twisting))
+        value -= from_turning(graph, &twisting);
+        (self.as_given(value, 2), along_side(graph, &twisting))
     }
 }

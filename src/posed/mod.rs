@@ -1,8 +1,10 @@
 //! A statement bound to a domain: its groups looked up, and its expressions ready to evaluate at points.
 
 mod conditions;
+mod continuity;
 mod corners;
 mod coverage;
+mod curvature;
 mod derived;
 mod evaluate;
 mod feasible;
@@ -21,6 +23,7 @@ use std::sync::Arc;
 
 pub(crate) use conditions::{Imposed, Pin};
 pub(crate) use corners::squared_distance;
+pub(crate) use curvature::curvatures;
 pub(crate) use evaluate::Table;
 pub(crate) use higher::Piece;
 pub(crate) use jet_table::JetTable;
@@ -65,6 +68,7 @@ pub(crate) struct Posed {
 impl Posed {
     pub fn new(form: Arc<Form>, geometry: Geometry) -> Result<Self> {
         let form = integrals::with_regions_as_factors(form, &geometry)?;
+        let form = conditions::with_starts_as_points(form, &geometry)?;
         let regions = regions(&form, &geometry)?;
         let periodic = Periodic::all(&form, &geometry)?;
         let (conditions, pins) = Self::conditions_of(&form, &geometry, &periodic)?;
@@ -79,6 +83,7 @@ impl Posed {
             }
         }
         posed.check_ranges()?;
+        posed.check_derivatives()?;
         posed.settle_integrals()?;
         posed.check_determined()?;
         posed.check_coverage()?;

@@ -37,7 +37,11 @@ impl Posed {
                 None => {}
             }
         }
-        self.with_form(Arc::new(form))
+        let weak = self.with_form(Arc::new(form))?;
+        weak.check_derivatives()?;
+        // Only now are the fluxes known that the sources have to balance.
+        weak.floating.iter().try_for_each(|&component| weak.check_balance(component))?;
+        Ok(weak)
     }
 
     pub fn as_written(self: &Arc<Self>) -> Result<Arc<Self>> {
@@ -51,7 +55,7 @@ impl Posed {
     fn weak_balance(&self, component: usize) -> Result<Balance> {
         // An eigenproblem has to be symmetric, and a factor may jump across a seam.
         let divides_all = self.form.eigenvalue.is_some() || !self.periodic.is_empty();
-        let mut balance = self.form.weak_balance(component, divides_all)?;
+        let mut balance = self.form.weak_balance(component, divides_all, &|factor| self.is_continuous(factor))?;
         if !self.form.has_flux(component) {
             self.require_periodic_factors(component)?;
             if self.mean_diffusion(component, &balance)? < 0.0 {
@@ -127,6 +131,7 @@ impl Posed {
                     1 if balances[condition.component].has_flux() && self.is_outer(condition) => {
                         let flux =
                             crate::pde::balance::normal_part(graph, &balances[condition.component].whole_flux(graph));
+                        self.require_felt(condition, flux)?;
                         Law::Natural(self.given_flux(condition, flux, &miss)?)
                     }
                     _ => {
@@ -187,6 +192,26 @@ impl Posed {
             return Err(self.not_weak(condition, "ties a value to other unknowns"));
         }
         Ok(value[0].id())
+    }
+
+    /// Where nothing diffuses across a side, as on an axis, the weak form loses a condition on the slope. That does no
+    /// harm if it is one of symmetry.
+    fn require_felt(&self, condition: &Imposed, flux: Expr<'_>) -> Result<()> {
+        let graph = self.graph();
+        let side = self.few_points(Some(&condition.patches))?;
+        let inside = self.few_points(None)?;
+        let vanishes = |exprs: &[Expr<'_>]| {
+            let exprs: Vec<_> = exprs.iter().map(|expr| graph.expr(expr.id())).collect();
+            let anywhere = graph.substitute(&exprs, |leaf| matches!(leaf, Leaf::Normal(_)).then_some(Expr::ONE));
+            let usual = max_norm(&self.evaluate_at_ones(&anywhere, &inside).values);
+            self.evaluate_at_ones(&exprs, &side).values.iter().all(|value| value.abs() <= VANISHED * usual)
+        };
+        let diffusion: Vec<_> = (0..self.components()).map(|own| self.normal_coefficient(flux, own, 1)).collect();
+        let slope = self.form.without_order(self.form.mismatch(condition.component, condition.law), 1);
+        if vanishes(&diffusion) && !vanishes(&[slope]) {
+            return Err(self.not_weak(condition, "is on a side across which nothing diffuses, and which needs none"));
+        }
+        Ok(())
     }
 
     /// The flux, with each normal derivative moved by its miss. Derivatives along the side remain in it, unless they cancel.

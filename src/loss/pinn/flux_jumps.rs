@@ -15,11 +15,18 @@ const HALVINGS: usize = 40;
 const JUMP: f64 = 1e-4;
 
 pub(crate) fn require_smooth_flux(posed: &Posed) -> Result<()> {
+    let able = if posed.form.order > 2 { "`Fem`" } else { "`Ivpinn` or `Fem`" };
     let refuse = |place: String| {
-        Err(Error::unsupported(format!("the strong form cannot see a flux that jumps {place}; use `Ivpinn` or `Fem`")))
+        Err(Error::unsupported(format!("the strong form cannot see a flux that jumps {place}; use {able}")))
     };
     if posed.graph().leaves(&posed.form.fluxes()).iter().any(|leaf| matches!(leaf, Leaf::Inside(_))) {
         return refuse("between regions".into());
+    }
+    let form = posed.form.as_stated();
+    if let Some(data) = form.graph.too_rough(&form.strong_residuals()) {
+        return Err(Error::unsupported(format!(
+            "the strong form takes a higher derivative than there is of {data}; use `Fem`, or a smooth closure"
+        )));
     }
     find_jump(posed)?.map_or(Ok(()), |point| refuse(format!("near {point:.6?}")))
 }
@@ -36,7 +43,11 @@ fn find_jump(posed: &Posed) -> Result<Option<Vec<f64>>> {
         }
         _ => None,
     };
-    let fluxes = graph.substitute(&form.fluxes(), state);
+    let mut fluxes = form.fluxes();
+    // A kink in a moment is a jump in the shear.
+    let bending = form.balances.iter().filter(|balance| !balance.moment.is_empty());
+    fluxes.extend(bending.flat_map(|balance| balance.whole_flux(graph)));
+    let fluxes = graph.substitute(&fluxes, state);
     if !graph.leaves(&fluxes).iter().any(|leaf| matches!(leaf, Leaf::Coordinate(axis) if *axis < posed.dimension())) {
         return Ok(None);
     }

@@ -132,18 +132,25 @@ pub(crate) struct Graph {
     /// The widths of the domain and the length of the time, which set the steps of finite differences.
     widths: Vec<f64>,
     pub duration: f64,
+    /// The gradient of the normal within the boundary, row after row. It is empty if all sides are flat.
+    pub curvatures: Vec<Function>,
 }
 
 /// The ids of the original stand for the same expressions in the copy.
 impl Clone for Graph {
     fn clone(&self) -> Self {
-        Self { arena: Mutex::new(self.arena().clone()), widths: self.widths.clone(), duration: self.duration }
+        Self {
+            arena: Mutex::new(self.arena().clone()),
+            widths: self.widths.clone(),
+            duration: self.duration,
+            curvatures: self.curvatures.clone(),
+        }
     }
 }
 
 impl Graph {
     pub fn new(widths: Vec<f64>) -> Self {
-        Self { arena: Mutex::default(), widths, duration: 1.0 }
+        Self { arena: Mutex::default(), widths, duration: 1.0, curvatures: Vec::new() }
     }
 
     fn arena(&self) -> MutexGuard<'_, Arena> {
@@ -229,6 +236,15 @@ impl Graph {
     /// Whether the expressions use a table or a field whose gradient jumps.
     pub fn has_kinked_data(&self, exprs: &[Expr<'_>]) -> bool {
         self.functions(exprs).iter().filter_map(Function::data).any(|data| data.has_kinks())
+    }
+
+    /// The first table or field of which the expressions take a derivative that it lacks, as an error calls it.
+    pub fn too_rough(&self, exprs: &[Expr<'_>]) -> Option<String> {
+        self.reachable(exprs).into_iter().find_map(|(_, node)| {
+            let Op::Call(index, axes) = node.op else { return None };
+            let function = self.arena().functions[index].clone();
+            function.data().filter(|data| !data.has_derivative(&axes)).map(|data| data.describe())
+        })
     }
 
     /// The user's functions in the expressions, once for each derivative.
