@@ -10,7 +10,7 @@ use super::low_rank::LowRank;
 use super::{Assembler, Constraints, Integral, Spaces, Support, decouple};
 use crate::pde::PdeError;
 use crate::pde::graph::{Expr, ExprId, Leaf, Program};
-use crate::posed::Kind;
+use crate::posed::{Kind, kronecker};
 use crate::{Error, Result};
 
 /// The share of the terms of an equation that a constraint may ask for as a source, through the error of the elements.
@@ -76,17 +76,17 @@ impl Assembler {
         Ok(())
     }
 
-    /// For each constraint, the free node at which what the equations leave open is largest. Fixing a node where a
-    /// density has all but vanished would leave the matrix singular.
+    /// For each constraint, the free node at which what the equations and the earlier constraints leave open is largest.
+    /// Fixing a node where a density has all but vanished, or the centre of a rotation, would leave the matrix singular.
     fn rows_for_totals(&self) -> Result<Vec<usize>> {
         let Self { posed, test, .. } = self;
         if posed.form.totals.is_empty() {
             return Ok(Vec::new());
         }
         let mut taken = Constraints::new(posed, test, &posed.form.variables.centre())?.fixed;
-        let open = if posed.is(Kind::Time) { None } else { self.null_vector(&taken) };
         let mut rows = Vec::new();
         for total in &posed.form.totals {
+            let open = if posed.is(Kind::Time) { None } else { self.null_vector(&taken) };
             let size = |&row: &usize| open.as_ref().map_or(0.0, |open| open[row].abs());
             let row = test.span(total.component).filter(|&row| !taken[row]).max_by(|a, b| size(a).total_cmp(&size(b)));
             let constraint = posed.form.describe_total(total);
@@ -98,12 +98,14 @@ impl Assembler {
         Ok(rows)
     }
 
-    /// By a step of inverse iteration, for the Jacobian at the function one.
+    /// By a step of inverse iteration, for the Jacobian at the function one. Its start is uneven, so that it holds every mode.
     fn null_vector(&self, fixed: &[bool]) -> Option<Vec<f64>> {
         let (_, mut matrix) = self.system(&vec![1.0; self.trial.len()]).ok()?;
         decouple(&mut matrix, fixed);
         matrix.update(|row, column, value| if row == column { (1.0 + SHIFT) * value } else { value });
-        let mut vector: Vec<f64> = (0..matrix.rows()).map(|row| matrix.get(row, row)).collect();
+        let mut vector: Vec<f64> = (0..matrix.rows())
+            .map(|row| if fixed[row] { 0.0 } else { (1.0 + kronecker(row, 0, 0)) * matrix.get(row, row) })
+            .collect();
         Solver::default().factor(matrix).ok()?.solve(&mut vector);
         Some(vector)
     }

@@ -112,3 +112,33 @@ fn a_constraint_too_many_is_refused() -> Result<()> {
     assert_refused(Level.on(&mesh)?.solve(Ivpinn::default()), &["an integral", "`Fem` and `Pinn`"]);
     Ok(())
 }
+
+#[test]
+fn constraints_hold_the_rigid_motions_of_a_body() -> Result<()> {
+    pde! {
+        struct Plane; unknown v: vector; exact v = [x - 0.5, 0]; div(sym(grad(v))) = 0; on "left" | "right": flux(v) = n;
+        integral(v[0]) = 0; integral(v[1]) = 0; integral(curl(v)) = 0;
+    }
+    pde! {
+        struct Beam; unknown w; exact w = x^4 - 2 * x^3 + x; lap(lap(w)) = 24;
+        on boundary: moment(w) = 0, flux(w) = -12; integral(w) = 0.2; integral(x * w) = 0.1;
+    }
+    assert!(Plane.on(&Mesh::<2>::unit_cube(4)?)?.solve(Fem::default())?.report().relative_error()?.l2 < 1e-10);
+    assert!(Beam.on(&Mesh::<1>::unit_cube(8)?)?.solve(Fem::default())?.report().relative_error()?.l2 < 1e-8);
+    Ok(())
+}
+
+#[test]
+fn a_constraint_on_what_evolves_has_to_follow_from_the_equations() -> Result<()> {
+    pde! {
+        struct Spreading { gain: f64 } unknown p; time t in 0..1; exact p = 1 + exp(-t) * cos(pi * x);
+        dt(p) = lap(p) / pi^2; initial p = manufactured; integral(p) = 1 + gain * t;
+    }
+    pde! { struct Fading; unknown h: complex; time t in 0..1; dt(h) = i * lap(h) - h; initial h = 1; integral(abs(h)^2) = 1; }
+    let mesh = Mesh::<1>::unit_cube(8)?;
+    let problem = Spreading { gain: 0.0 }.on(&mesh)?;
+    assert_solved(&problem, &problem.solve(Fem::default())?, 1e-3);
+    assert_refused(Spreading { gain: 1.0 }.on(&mesh)?.solve(Fem::default()), &["one condition too many", "1.000e0"]);
+    assert_refused(Fading.on(&mesh)?.solve(Fem::default()), &["one condition too many"]);
+    Ok(())
+}

@@ -15,6 +15,7 @@ mod control;
 mod edges;
 mod equations;
 mod explicit;
+mod implied;
 mod keeper;
 mod linear;
 mod lookout;
@@ -168,12 +169,14 @@ pub(crate) fn evolve(
 ) -> Result<Evolution> {
     let time = posed.form.time().ok_or_else(|| Error::unsupported("time steps need a statement with `time`"))?;
     options.check(time)?;
-    let evolution = rayon::scope(|_| control::Controller::new(posed, degrees, time, options))?.run(observe);
+    let stepped = implied::without_implied_totals(posed)?;
+    let evolution = rayon::scope(|_| control::Controller::new(&stepped, degrees, time, options))?.run(observe);
     log::info!("time stepping: {:?}", evolution.effort);
 
     match evolution.halt {
         Halt::Failed(error) if evolution.effort.steps == 0 => Err(error),
-        _ => Ok(evolution),
+        _ if Arc::ptr_eq(&stepped, posed) => Ok(evolution),
+        _ => implied::check_totals(posed, &evolution.trajectory).map(|()| evolution),
     }
 }
 
