@@ -95,6 +95,16 @@ impl<'a> Builder<'a> {
             }
             posed.misses(&[condition], rank)?;
         }
+        for (component, &order) in self.orders.iter().enumerate().filter(|&(_, &order)| order > 2) {
+            let given: usize =
+                posed.patches_by_count(component).iter().zip(0..).map(|(own, count)| count * own.len()).sum();
+            if posed.dimension() == 1 && posed.periodic.is_empty() && given < order {
+                return Err(Error::unsupported(format!(
+                    "elements cannot impose a condition on `{}` inside in place of one at an end; `Pinn` takes any",
+                    form.layout.label(component)
+                )));
+            }
+        }
         for piece in posed.pieces() {
             for (component, &order) in self.orders.iter().enumerate() {
                 let ranks = piece.ranks(component);

@@ -209,7 +209,10 @@ impl Posed {
         let diffusion: Vec<_> = (0..self.components()).map(|own| self.normal_coefficient(flux, own, 1)).collect();
         let slope = self.form.without_order(self.form.mismatch(condition.component, condition.law), 1);
         if vanishes(&diffusion) && !vanishes(&[slope]) {
-            return Err(self.not_weak(condition, "is on a side across which nothing diffuses, and which needs none"));
+            let condition = self.describe(condition);
+            return Err(Error::unsupported(format!(
+                "{condition} has no effect, since nothing diffuses across that side; drop it"
+            )));
         }
         Ok(())
     }

@@ -1,8 +1,8 @@
 //! Equations of the third and fourth order.
 
 use approx::assert_relative_eq;
-use residuum::Result;
 use residuum::prelude::*;
+use residuum::{Csg, Result, Solid};
 
 use crate::support::{assert_refused, assert_solved, brief, rate};
 
@@ -232,5 +232,54 @@ fn too_few_or_too_many_conditions_are_refused() -> Result<()> {
     assert_relative_eq!(Launched.on(&line)?.solve(brief())?.at([1.0])?, 1.0, max_relative = 1e-4);
     assert_refused(Clamped.on(&square)?.solve(Fem::degree(1)), &["at least 2"]);
     assert_refused(Clamped.on(&square)?.solve(Ivpinn::default()), &["beyond the second", "`Fem` and `Pinn`"]);
+    Ok(())
+}
+
+pde! {
+    /// A ring that is clamped inside and free outside. The moment and the shear on its edge are worked out by hand.
+    struct Washer;
+    unknown w;
+    exact w = (x^2 + y^2)^2;
+    div(div(0.7 * grad(grad(w)) + 0.3 * lap(w) * I)) = 64;
+    on "hole": w = manufactured, dot(grad(w), n) = manufactured;
+    on rest: moment(w) = 13.2, flux(w) = -32;
+}
+
+pde! {
+    /// The same ring, held by the second and third derivatives along its radius.
+    struct Spoked;
+    unknown w;
+    exact w = (x^2 + y^2)^2 + x^2 * y;
+    lap(lap(w)) = 64;
+    on "hole": w = manufactured, dot(grad(w), n) = manufactured;
+    on rest: dot(n, grad(grad(w)) * n) = manufactured, sum(j, sum(k, n[j] * n[k] * dot(n, grad(partial(partial(w, j), k))))) = manufactured;
+}
+
+#[test]
+fn a_free_edge_may_be_curved() -> Result<()> {
+    let ring = Csg::from(Ball::new([0.0; 2], 1.0)?).difference(Csg::from(Ball::new([0.0; 2], 0.4)?).named("hole"));
+    let mesh = ring.mesh(0.4)?;
+    assert!(Washer.on(&mesh)?.solve(Fem::default())?.report().relative_error()?.l2 < 1e-3);
+    assert!(Spoked.on(&mesh)?.solve(Fem::default())?.report().relative_error()?.l2 < 1e-2);
+    assert!(Washer.on(&Solid::new(ring)?)?.solve(brief())?.report().relative_error()?.l2 < 1e-3);
+    Ok(())
+}
+
+#[test]
+fn a_factor_or_a_third_derivative_keeps_the_rate_at_a_free_end() -> Result<()> {
+    pde! {
+        struct Tapered; unknown w; exact w = sin(2 * x); (1 + x) * lap(lap(w)) + 2 * dx(lap(w)) = manufactured;
+        on "left": w = 0, dx(w) = 2; on "right": lap(w) = manufactured, dx(lap(w)) = manufactured;
+    }
+    assert!(rate(&Tapered, &Mesh::<1>::unit_cube(4)?, &Fem::default())? > 4.5);
+    Ok(())
+}
+
+#[test]
+fn only_a_network_takes_a_condition_inside_for_one_at_an_end() -> Result<()> {
+    pde! { struct Three; unknown u; exact u = exp(x); dx(lap(u)) = u; on boundary: u = exp(x); at 0.5: u = exp(0.5); }
+    let problem = Three.on(&Mesh::<1>::unit_cube(8)?)?;
+    assert_refused(problem.solve(Fem::default()), &["inside", "`Pinn`"]);
+    assert!(problem.solve(brief())?.report().relative_error()?.l2 < 1e-5);
     Ok(())
 }

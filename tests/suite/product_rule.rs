@@ -103,3 +103,60 @@ fn what_has_no_weak_form_is_refused() -> Result<()> {
     assert_refused(Inflow.on(&Mesh::<1>::unit_cube(2)?), &["needs a condition"]);
     Ok(())
 }
+
+#[test]
+fn a_factor_may_have_branches_that_meet() -> Result<()> {
+    pde! {
+        struct MatchedLayer; unknown p: complex;
+        let s = 1 + i * if x > 1 { 8 * (x - 1)^2 } else { 0 };
+        exact p = exp(6 * i * x - if x > 1 { 16 * (x - 1)^3 } else { 0 });
+        dx(dx(p) / s) / s + 36 * p = 0;
+        on "left": p = 1; on "right": p = 0;
+    }
+    pde! {
+        struct Graded { step: f64 } unknown u; exact u = x^2 + x * y;
+        if x + y < 1 { 1 } else { x + y + step } * dx(dx(u)) + (1 + norm(position)) * dy(dy(u)) = manufactured;
+        on boundary: u = manufactured;
+    }
+    let problem = MatchedLayer.on(&Mesh::interval(0.0, 2.0, 40)?)?;
+    assert_solved(&problem, &problem.solve(Fem::default())?, 1e-3);
+    let mesh = Mesh::<2>::unit_cube(4)?;
+    assert!(Graded { step: 0.0 }.on(&mesh)?.solve(Fem::default())?.report().relative_error()?.l2 < 1e-4);
+    assert_refused(Graded { step: 1e-3 }.on(&mesh)?.solve(Fem::default()), &["jumps"]);
+    Ok(())
+}
+
+#[test]
+fn an_enclosed_flow_may_be_axisymmetric() -> Result<()> {
+    pde! {
+        struct Vessel; unknown a, w, p; exact a = x * y, w = 1 - x^2 - y^2, p = x + y;
+        -dx(x * dx(a)) / x - dy(dy(a)) + a / x^2 + dx(p) = 1;
+        -dx(x * dx(w)) / x - dy(dy(w)) + dy(p) = 7;
+        dx(a) + a / x + dy(w) = 0;
+        on boundary: a = manufactured; on "right" | "top" | "bottom": w = manufactured;
+    }
+    assert!(Vessel.on(&Mesh::<2>::unit_cube(3)?)?.solve(Fem::default())?.report().relative_error()?.l2 < 1e-10);
+    Ok(())
+}
+
+#[test]
+fn a_value_and_a_slope_at_one_end_start_an_equation() -> Result<()> {
+    pde! { struct Star; unknown u; exact u = 1 / sqrt(1 + x^2 / 3); lap(u) + 2 / x * dx(u) + u^5 = 0; on "left": u = 1, dx(u) = 0; }
+    pde! { struct Back; unknown u; exact u = sin(x - 1); -lap(u) = u; on "right": dot(grad(u), n) = 1, u = 0; }
+    let mesh = Mesh::<1>::unit_cube(8)?;
+    assert!(Star.on(&mesh)?.solve(Fem::degree(4))?.report().relative_error()?.l2 < 1e-5);
+    assert!(Back.on(&mesh)?.solve(Fem::degree(4))?.report().relative_error()?.l2 < 1e-5);
+    Ok(())
+}
+
+#[test]
+fn conditions_that_no_solution_meets_are_refused() -> Result<()> {
+    pde! { struct Pointed; unknown u; dx(x^2 * dx(u)) / x^2 = 0; on "left": dx(u) = 1; on "right": u = 0; }
+    pde! { struct Cooled; unknown u; dx(x * dx(u)) / x + dy(dy(u)) = 1; on "left": dx(u) = u; on rest: u = 0; }
+    pde! { struct Overheated; unknown u; dx(x^2 * dx(u)) / x^2 = 6; on "right": dx(u) = 1; }
+    let line = Mesh::<1>::unit_cube(4)?;
+    assert_refused(Pointed.on(&line)?.solve(Fem::default()), &["\"left\"", "nothing diffuses"]);
+    assert_refused(Cooled.on(&Mesh::<2>::unit_cube(2)?)?.solve(Fem::default()), &["nothing diffuses"]);
+    assert_refused(Overheated.on(&line)?.solve(Fem::default()), &["must cancel"]);
+    Ok(())
+}
