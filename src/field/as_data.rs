@@ -83,7 +83,19 @@ impl Data for Entry {
     }
 
     fn has_kinks(&self) -> bool {
-        let member = self.field.with_parameters(&self.field.variables.centre());
-        !self.field.geometry.is_point() && member.is_ok_and(|member| member.source.pieces().is_some())
+        self.degree().is_some()
+    }
+
+    fn has_derivative(&self, axes: &[usize]) -> bool {
+        let in_space = axes.iter().filter(|&&axis| axis < self.field.dimension()).count();
+        self.field.geometry.is_point() || in_space <= self.degree().map_or(2, |degree| degree.min(2))
+    }
+}
+
+impl Entry {
+    /// If it is a piecewise polynomial in space.
+    fn degree(&self) -> Option<usize> {
+        let member = self.field.with_parameters(&self.field.variables.centre()).ok()?;
+        member.source.pieces().filter(|_| !self.field.geometry.is_point()).map(|(_, degree)| degree)
     }
 }

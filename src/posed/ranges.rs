@@ -32,7 +32,7 @@ impl Posed {
         for Clause { name, exprs, .. } in self.clauses_with_data()? {
             if let Some(data) = self.graph().too_rough(&exprs) {
                 return Err(Error::unsupported(format!(
-                    "{name} takes a higher derivative than there is of {data}; give that derivative as data of its own, \
+                    "{name} takes a derivative that does not exist everywhere in {data}; give that derivative as data of its own, \
                      or write it within the `div(..)` of an unknown"
                 )));
             }

@@ -1,6 +1,7 @@
 //! Smooth extensions of Dirichlet data into simple shapes. They use the data on the boundary and nowhere else.
 
 use crate::domain::Outline;
+use crate::pde::Function;
 use crate::pde::graph::{Expr, ExprId, Leaf};
 use crate::posed::Posed;
 use crate::scalar::Real;
@@ -53,7 +54,9 @@ impl<'g> Lifter<'g> {
         if graph.leaves(&graph.exprs(first.as_slice())).iter().any(|leaf| matches!(leaf, Leaf::Inside(_))) {
             return Err("they depend on a region".into());
         }
-        if graph.has_kinked_data(&graph.exprs(first.as_slice())) {
+        let values = graph.exprs(first.as_slice());
+        let has_knots = |function: &Function| function.data().is_some_and(|data| data.knots().len() > 2);
+        if graph.has_kinked_data(&values) || graph.functions(&values).iter().any(has_knots) {
             return Err("they come from a table or from elements, whose kinks would run through the domain".into());
         }
         Ok(first)

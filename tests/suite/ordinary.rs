@@ -51,6 +51,15 @@ fn a_series_is_written_drawn_and_used_as_data() -> Result<()> {
     let folder = tempfile::tempdir().unwrap();
     solution.write_series(folder.path().join("s.csv"), [0.0]).and(solution.plot(folder.path().join("s.svg")))?;
     assert_eq!(std::fs::read_to_string(folder.path().join("s.csv")).unwrap(), "t,x,y\n0.0,1.0,0.0\n");
+    // In a series, the other unknown `y` is no position.
+    pde! { struct Copied { of: Function } unknown u; time t in 0..3; u = of; }
+    solution.write_series(folder.path().join("s.csv"), [0.0, 1.0, 3.0])?;
+    let copied = Copied { of: Function::read_csv(folder.path().join("s.csv"), "x")? }.without_space()?;
+    assert_relative_eq!(
+        copied.solve(Fem::default())?.at_times([1.0])?[0],
+        2.0_f64.cos() / 3.0_f64.sqrt(),
+        max_relative = 1e-4
+    );
     let driven = Driven { drive: Function::of_field(&solution.part("x")?)? };
     let found =
         driven.on(&Mesh::<1>::unit_cube(2)?)?.solve(Fem::default().time_tolerance(1e-5))?.at_time(3.0)?.at([0.3])?;
@@ -62,6 +71,8 @@ fn a_series_is_written_drawn_and_used_as_data() -> Result<()> {
 fn what_needs_space_is_refused() {
     pde! { struct Placed; unknown u; time t in 0..1; dt(u) = x; initial u = 0; }
     pde! { struct Bounded; unknown u; -lap(u) = 1; on boundary: u = 0; }
+    pde! { struct Summed; unknown u; time t in 0..1; dt(u) = 1 - integral(u); initial u = 0; }
+    assert_refused(Summed.without_space(), &["`integral` is over space"]);
     assert_refused(Placed.without_space(), &["`x`", "has 0"]);
     assert_refused(Bounded.without_space(), &["without space"]);
 }

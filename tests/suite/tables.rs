@@ -103,6 +103,9 @@ fn a_table_is_needed_only_where_it_is_used() -> Result<()> {
 fn tables_that_define_no_function_are_refused() {
     assert_refused(table("x,k", [[0.0, 1.0], [1.0, 2.0], [0.0, 3.0]].map(Vec::from)), &["two values at [0.0]"]);
     assert_refused(table("x,y,k", [[0.0; 3], [1.0; 3], [2.0; 3]].map(Vec::from)), &["one line"]);
+    let tilted = scattered(2, 9).map(|site| vec![site[0], site[1], site[0] + site[1], 1.0]);
+    assert_refused(table("x,y,z,k", tilted), &["one plane"]);
+    assert_refused(table("T,k", [vec![0.0, 1.0], vec![100.0, 2.0]]), &["temperature"]);
     assert_refused(table("x,k", [vec![0.0, 1.0]]), &["one point"]);
     assert_refused(table("", [vec![0.0, 1.0], vec![1.0, 1.0]]), &["no header"]);
 }
@@ -121,5 +124,79 @@ fn one_solution_is_the_data_of_another() -> Result<()> {
     assert_solved(&problem, &problem.solve(brief())?, 1e-5);
     assert_refused(statement.on(&Cuboid::new([0.0; 2], [2.0; 2])?), &["outside the domain of the field"]);
     assert_refused(Function::of_field(&flow), &["one scalar", "`part`"]);
+    Ok(())
+}
+
+pde! { struct Read { k: Function } unknown u; u = k; }
+
+/// The value of a table at a point, from a mesh that is small enough for it to be linear there.
+fn value_at(k: &Function, point: [f64; 3]) -> Result<f64> {
+    let around = Mesh::cuboid(point, point.map(|x| x + 1e-9), [1; 3])?;
+    Read { k: k.clone() }.on(&around)?.solve(Fem::degree(1))?.at(point)
+}
+
+#[test]
+fn scattered_points_in_space_are_joined_by_simplices() -> Result<()> {
+    // Dense layers far apart: all the nearest points are in one of them.
+    let layers = scattered(2, 100).flat_map(|site| [0.0, 0.5, 1.0].map(|z| vec![site[0], site[1], z, z * z + site[0]]));
+    let layers = table("x,y,z,k", layers)?;
+    assert_abs_diff_eq!(value_at(&layers, [0.3, 0.6, 0.1])?, 0.35, epsilon = 1e-8);
+    assert_abs_diff_eq!(value_at(&layers, [0.0, 0.6, 0.8])?, 0.7, epsilon = 1e-8);
+
+    // A grid without one corner. On all simplices of a cell, the square of the distance is that of its sphere.
+    let grid = (0..26).map(|k| [k % 3, k / 3 % 3, k / 9].map(f64::from));
+    let notched = table("x,y,z,k", grid.map(|[x, y, z]| vec![x, y, z, x * x + y * y + z * z]))?;
+    assert_abs_diff_eq!(value_at(&notched, [0.2, 1.5, 0.5])?, 0.2 + 2.5 + 0.5, epsilon = 1e-7);
+    assert_refused(value_at(&notched, [1.9; 3]), &["outside", "scattered"]);
+    Ok(())
+}
+
+#[test]
+fn a_derivative_that_data_lack_is_refused() -> Result<()> {
+    pde! { struct Loaded { k: Function } unknown u; exact u = x^2; lap(u) = lap(k); on boundary: u = x; }
+    pde! { struct Shaken { k: Function } unknown u; time t in 0..1; dt(u) = dt(dt(k)); initial u = 0; }
+    pde! { struct Within { k: Function } unknown u; div(grad(u - k)) = 0; on boundary: u = x; }
+    pde! { struct Beam { k: Function } unknown w; lap(k * lap(w)) = 1; on boundary: w = 0, dx(w) = 0; }
+    let parabola = |header| table(header, [0.0, 0.25, 0.5, 0.75, 1.0].map(|x| vec![x, 1.0 + x * x]));
+    let mesh = Mesh::<1>::unit_cube(4)?;
+    let words = ["a derivative that does not exist"];
+    assert_refused(Loaded { k: parabola("x,k")? }.on(&mesh), &words);
+    assert_refused(Shaken { k: parabola("t,k")? }.without_space(), &words);
+    assert_refused(Beam { k: parabola("x,k")? }.on(&mesh)?.solve(brief()), &words);
+    assert_abs_diff_eq!(
+        Within { k: parabola("x,k")? }.on(&mesh)?.solve(Fem::default())?.at([0.5])?,
+        0.25,
+        epsilon = 1e-12
+    );
+
+    let square = Read { k: Function::new(|[x]| x * x) }.on(&mesh)?;
+    let [linear, quadratic] = [1, 2].map(|degree| Function::of_field(&square.solve(Fem::degree(degree)).unwrap()));
+    assert_refused(Loaded { k: linear? }.on(&mesh), &words);
+    assert!(Loaded { k: quadratic? }.on(&mesh)?.solve(Fem::default())?.report().error()?.l2 < 1e-10);
+    Ok(())
+}
+
+#[test]
+fn every_clause_is_held_to_the_range_of_its_table() -> Result<()> {
+    pde! { struct Resting { k: Function } unknown u; lap(u) = 1; u >= k; on boundary: u = 0; }
+    pde! { struct Weighted { k: Function } unknown u; lap(u) = 0; integral(k * u) = 1; }
+    pde! { struct Pinned { k: Function } unknown u; lap(u) = 0; at 0.9: u = k; }
+    pde! { struct Late { k: Function } unknown u; time t in 0..1; dt(u) = if t < 0.9 { k } else { 0 }; initial u = 0; }
+    let half = |header| table(header, [vec![0.0, -1.0], vec![0.5, -1.0]]);
+    let mesh = Mesh::<1>::unit_cube(4)?;
+    assert_refused(Resting { k: half("x,k")? }.on(&mesh), &["obstacle", "outside the table"]);
+    assert_refused(Weighted { k: half("x,k")? }.on(&mesh), &["integrand", "outside the table"]);
+    assert_refused(Pinned { k: half("x,k")? }.on(&mesh), &["[0.9]", "outside the table"]);
+    assert_refused(Late { k: half("t,k")? }.without_space(), &["outside the table"]);
+    Ok(())
+}
+
+#[test]
+fn the_kinks_of_a_series_on_a_side_stay_out_of_a_network() -> Result<()> {
+    pde! { struct Wall { k: Function } unknown u; time t in 0..1; dt(u) = lap(u); initial u = 0; on "left": u = k; }
+    let readings = (0..=20).map(|k| f64::from(k) / 20.0).map(|t| vec![t, (5.0 * t).sin().powi(2)]);
+    let problem = Wall { k: table("t,k", readings)? }.on(&Mesh::<1>::unit_cube(8)?)?;
+    let elements = problem.solve(Fem::default())?;
+    assert!(problem.solve(brief())?.distance(&elements)?.l2 < 1e-2 * elements.norms()?.l2);
     Ok(())
 }

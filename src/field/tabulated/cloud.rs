@@ -1,20 +1,15 @@
 //! Interpolation between scattered points in two to four variables.
 
-use nalgebra::{Matrix4, Vector3, Vector4};
-use rstar::RTree;
-use rstar::primitives::GeomWithData;
+use nalgebra::{Vector3, Vector4};
 use spade::{DelaunayTriangulation, HasPosition, Point2, Triangulation as _};
 
+use super::simplices::Simplices;
 use super::{SLACK, Weights};
 use crate::domain::{Triangulation, drop_unused_vertices};
 use crate::pde::Argument;
 
 /// A triangle whose height is below this share of its length is on a straight part of the hull, up to rounding.
 const FLAT: f64 = 1e-9;
-/// The points that a plane is fitted to.
-const NEIGHBOURS: usize = 24;
-/// The step of differences, as a share of the extent.
-const STEP: f64 = 1e-6;
 
 pub(super) struct Cloud {
     /// A point is taken from the lower corner, in these units. Those of space are alike, so that it keeps its shape.
@@ -27,7 +22,7 @@ pub(super) struct Cloud {
 enum Scheme {
     /// With the site of each vertex.
     Triangles(Box<Triangulation>, Vec<usize>),
-    Planes(RTree<GeomWithData<[f64; 4], usize>>),
+    Simplices(Simplices),
 }
 
 struct Site(Point2<f64>, usize);
@@ -59,9 +54,10 @@ impl Cloud {
         let scaled = points.iter().map(|point| (point - lower).component_div(&units));
         let scheme = match arguments.len() {
             2 => triangles(scaled).ok_or("its points lie on one line; give it one coordinate along that")?,
-            _ => Scheme::Planes(RTree::bulk_load(
-                scaled.zip(0..).map(|(point, site)| GeomWithData::new(point.into(), site)).collect(),
-            )),
+            count => Scheme::Simplices(
+                Simplices::new(&scaled.collect::<Vec<_>>(), count)
+                    .ok_or("its points lie in one plane; give it only coordinates within that")?,
+            ),
         };
         Ok(Self { lower, units, upper, scheme })
     }
@@ -87,15 +83,10 @@ impl Cloud {
                 }
                 Some(mesh.cell(cell).iter().map(|&vertex| sites[vertex as usize]).zip(weights).collect())
             }
-            (Scheme::Planes(tree), []) => Some(fitted(tree, point)),
-            (Scheme::Planes(tree), &[axis]) => {
-                let on_side = |sign: f64| {
-                    let weights = fitted(tree, point + Vector4::ith(axis, sign * STEP));
-                    weights
-                        .into_iter()
-                        .map(move |(site, weight)| (site, sign * weight / (2.0 * STEP * self.units[axis])))
-                };
-                Some(on_side(1.0).chain(on_side(-1.0)).collect())
+            (Scheme::Simplices(simplices), _) => {
+                let unit = axes.first().map_or(1.0, |&axis| self.units[axis]);
+                let weights = simplices.weights(point, axes.first().copied())?;
+                Some(weights.into_iter().map(|(site, weight)| (site, weight / unit)).collect())
             }
         }
     }
@@ -118,34 +109,4 @@ fn triangles(points: impl Iterator<Item = Vector4<f64>>) -> Option<Scheme> {
     let sites =
         delaunay.vertices().zip(numbers).filter_map(|(vertex, number)| number.map(|_| vertex.data().1)).collect();
     Some(Scheme::Triangles(Box::new(Triangulation::new(2, vertices, cells).ok()?), sites))
-}
-
-/// The weights of a plane that is fitted with those of Franke and Nielson (1980). They are infinite at a site and fade to
-/// zero at the last neighbour, so the result is continuous and takes the given values.
-fn fitted(tree: &RTree<GeomWithData<[f64; 4], usize>>, point: Vector4<f64>) -> Weights {
-    let near = tree.nearest_neighbor_iter(point.into()).take(NEIGHBOURS);
-    let near: Vec<_> = near.map(|site| (site.data, Vector4::from(*site.geom()) - point)).collect();
-    if near[0].1.norm() < FLAT {
-        return vec![(near[0].0, 1.0)];
-    }
-    let reach = (1.0 + FLAT) * near[near.len() - 1].1.norm();
-    let mut weights: Vec<f64> = near.iter().map(|(_, offset)| (reach / offset.norm() - 1.0).powi(2)).collect();
-    let total: f64 = weights.iter().sum();
-    for weight in &mut weights {
-        *weight /= total;
-    }
-    let centre: Vector4<f64> = near.iter().zip(&weights).map(|((_, offset), weight)| offset * *weight).sum();
-    let spread: Matrix4<f64> = near
-        .iter()
-        .zip(&weights)
-        .map(|((_, offset), weight)| (offset - centre) * (offset - centre).transpose() * *weight)
-        .sum();
-    // The plane is level along any direction in which the neighbours do not spread.
-    let lever = (spread + Matrix4::identity() * FLAT * spread.trace())
-        .cholesky()
-        .map_or_else(Vector4::zeros, |factors| factors.solve(&centre));
-    near.iter()
-        .zip(weights)
-        .map(|((site, offset), weight)| (*site, weight * (1.0 - lever.dot(&(offset - centre)))))
-        .collect()
 }

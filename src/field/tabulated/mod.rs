@@ -4,6 +4,7 @@
 //! every place has a value at every time, and otherwise of one cloud.
 
 mod cloud;
+mod simplices;
 
 use std::ops::Range;
 
@@ -155,6 +156,13 @@ impl Data for Tabulated {
 
     fn has_kinks(&self) -> bool {
         self.has_space
+    }
+
+    fn has_derivative(&self, axes: &[usize]) -> bool {
+        self.factors.iter().all(|factor| {
+            let is_one_simplex = factor.len() == factor.arguments.len() + 1;
+            is_one_simplex || axes.iter().filter(|axis| factor.arguments.contains(axis)).count() < 2
+        })
     }
 
     fn knots(&self) -> &[f64] {

@@ -43,7 +43,7 @@ impl Columns {
     /// Without a header: the coordinates, and then the value.
     pub fn positional(count: usize, wanted: Wanted<'_>) -> Result<Self, String> {
         let Some(dimension) = wanted.dimension else {
-            return Err("there is no header above it that says which of `x`, `y`, `z` and `t` the columns are".into());
+            return Err("no header above it names a column `x`, `y`, `z` or `t`".into());
         };
         let leading = wanted.leading();
         if count != leading.len() + 1 {
@@ -107,6 +107,12 @@ impl Columns {
         if axes.is_empty() && time.is_none() {
             return Err("beside the values, no column is a coordinate or the time".into());
         }
-        Ok(Self { axes, value, time, noise: take(NOISE)?, flat, count: header.len() })
+        // A coefficient is as often tabulated over the temperature, and then nothing else is in capitals.
+        let is_capital = time.is_some_and(|time| spellings(header[time])[1] == "T");
+        if dimension.is_none() && is_capital && spellings(header[value])[1].contains(char::is_lowercase) {
+            return Err("`T` may be a temperature, but a table depends on position and time; call the time `t`".into());
+        }
+        let noise = if dimension.is_some() { take(NOISE)? } else { None };
+        Ok(Self { axes, value, time, noise, flat, count: header.len() })
     }
 }

@@ -1,5 +1,6 @@
 //! A coefficient from a table.
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use super::{FileError, Measurements, read_measurements};
@@ -13,8 +14,8 @@ impl Function {
     ///
     /// The header names any of `x`, `y`, `z` and `t`, and the function depends on those that vary. The rows may come in
     /// any order. A time series or a grid is interpolated linearly along each axis. Scattered points are joined by
-    /// triangles in two variables, and their range is their convex hull. In more they are fitted by local planes, and
-    /// their range is their bounding box. A problem that needs a value outside the range is refused.
+    /// simplices, and their range is their convex hull. A column `x`, `y` or `z` with one row for each time is a series,
+    /// whatever the other columns are. A problem that needs a value outside the range is refused.
     ///
     /// # Errors
     /// [`Error::File`](crate::Error::File) if a row is not numbers, two rows give one point different values, or the
@@ -25,8 +26,16 @@ impl Function {
         let along = |place: usize| coordinates[place..].iter().step_by(axes.len()).copied().collect();
         let mut columns: Vec<(Argument, Vec<f64>)> =
             axes.iter().enumerate().map(|(place, &axis)| (Argument::Axis(axis), along(place))).collect();
+        // Beside an unknown `x` of ordinary equations, `y` is another unknown and no position.
+        if ["x", "y", "z"].contains(&column.to_lowercase().as_str()) && times.as_deref().is_some_and(are_distinct) {
+            columns.clear();
+        }
         columns.extend(times.map(|times| (Argument::Time, times)));
         let name = format!("the table of `{column}` in {}", path.display());
         Tabulated::function(name, columns, &values).map_err(|reason| FileError::malformed(reason).at(path))
     }
+}
+
+fn are_distinct(times: &[f64]) -> bool {
+    times.iter().map(|time| time.to_bits()).collect::<HashSet<_>>().len() == times.len()
 }

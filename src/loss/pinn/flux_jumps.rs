@@ -25,7 +25,7 @@ pub(crate) fn require_smooth_flux(posed: &Posed) -> Result<()> {
     let form = posed.form.as_stated();
     if let Some(data) = form.graph.too_rough(&form.strong_residuals()) {
         return Err(Error::unsupported(format!(
-            "the strong form takes a higher derivative than there is of {data}; use `Fem`, or a smooth closure"
+            "the strong form takes a derivative that does not exist everywhere in {data}; use `Fem`, or a smooth closure"
         )));
     }
     find_jump(posed)?.map_or(Ok(()), |point| refuse(format!("near {point:.6?}")))
