@@ -47,6 +47,13 @@ fn the_statements_that_are_changed_are_valid() {
 }
 
 #[test]
+fn near_misses_of_a_form_are_told_what_to_write() {
+    let says = |clauses: &str, words: &str| expanded(&format!("struct P; {clauses}")).unwrap().contains(words);
+    assert!(says("unknown u; lap(u) = 0; on 1: integral(u) = 1;", "a constraint stands alone"));
+    assert!(says("unknown e: complex vector; lap(e) = 0;", "for each entry"));
+}
+
+#[test]
 fn deep_and_repeated_expressions_end_soon() {
     let start = "struct P; unknown u; let a0 = u;";
     let deep = format!("{start} u = {}1{};", "(".repeat(300), ")".repeat(300));

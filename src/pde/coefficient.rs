@@ -73,6 +73,11 @@ pub(crate) trait Data: Send + Sync {
         true
     }
 
+    /// The ascending places and the values between which it is linear, if it is a table of one variable.
+    fn polyline(&self) -> Option<[&[f64]; 2]> {
+        None
+    }
+
     /// The times at which its rate may jump.
     fn knots(&self) -> &[f64] {
         &[]
@@ -128,6 +133,10 @@ impl Function {
 
     pub(crate) fn data(&self) -> Option<&dyn Data> {
         if let Body::Data(data) = &self.body { Some(&**data) } else { None }
+    }
+
+    pub(crate) fn polyline(&self) -> Option<[&[f64]; 2]> {
+        self.data()?.polyline()
     }
 
     pub(crate) fn is(&self, other: &Self) -> bool {

@@ -200,3 +200,17 @@ fn the_kinks_of_a_series_on_a_side_stay_out_of_a_network() -> Result<()> {
     assert!(problem.solve(brief())?.distance(&elements)?.l2 < 1e-2 * elements.norms()?.l2);
     Ok(())
 }
+
+#[test]
+fn no_cell_of_a_line_passes_over_a_peak_in_a_table() -> Result<()> {
+    pde! { struct Loaded { k: Function } unknown u; -lap(u) = k; on boundary: u = 0; }
+    pde! { struct Weighed { k: Function } unknown u; lap(u) = 0; integral(k * u) = 1; }
+    let rows = [[0.0, 1.0], [0.4137, 1.0], [0.4138, 10_001.0], [0.4139, 1.0], [1.0, 1.0]];
+    let k = table("x,k", rows.map(Vec::from))?;
+    let mesh = Mesh::<1>::unit_cube(8)?;
+    let loaded = Loaded { k: k.clone() }.on(&mesh)?;
+    assert_relative_eq!(loaded.solve(Fem::default())?.at([0.75])?, 0.25 * (0.375 + 0.4138), max_relative = 1e-5);
+    assert!(loaded.solve(brief())?.report().accuracy()?.relative > 0.1);
+    assert_relative_eq!(Weighed { k }.on(&mesh)?.solve(Fem::default())?.at([0.1])?, 0.5, max_relative = 1e-5);
+    Ok(())
+}

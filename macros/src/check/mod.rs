@@ -233,6 +233,12 @@ impl<'a> Checker<'a> {
         }
         let (left, right) = self.sides(relation, if point.is_some() { Scope::interior } else { Scope::value })?;
         if right.iter().chain([&left]).all(|side| side.uses.order.is_none() && side.uses.field.is_none()) {
+            if right.iter().chain([&left]).any(|side| side.uses.nonlocal) {
+                return fail(
+                    relation.equals,
+                    "a constraint stands alone, and names its side: `integral(\"left\", u) = 1;`",
+                );
+            }
             return fail(relation.equals, NO_UNKNOWN);
         }
         let condition = lower::condition(left, right, &self.model.unknowns)

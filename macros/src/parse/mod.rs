@@ -166,7 +166,11 @@ fn mark<T: Copy>(input: ParseStream, words: &[(&str, T)], complaint: &str) -> Re
 fn unknown(input: ParseStream) -> Result<Clause> {
     let name = input.parse()?;
     let complaint = "an unknown is a scalar (`u`), a vector (`u: vector`) or complex (`u: complex`)";
-    Ok(Clause::Unknown { name, mark: mark(input, &[("vector", Mark::Vector), ("complex", Mark::Complex)], complaint)? })
+    let mark = mark(input, &[("vector", Mark::Vector), ("complex", Mark::Complex)], complaint)?;
+    if mark.is_some() && input.cursor().ident().is_some_and(|(word, _)| word == "vector" || word == "complex") {
+        return Err(input.error("a vector cannot be complex; declare a complex unknown for each entry"));
+    }
+    Ok(Clause::Unknown { name, mark })
 }
 
 fn inferred(input: ParseStream) -> Result<Clause> {

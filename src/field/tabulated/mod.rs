@@ -165,6 +165,11 @@ impl Data for Tabulated {
         })
     }
 
+    fn polyline(&self) -> Option<[&[f64]; 2]> {
+        let [Factor { sites, cloud: None, .. }] = &self.factors[..] else { return None };
+        Some([sites, &self.values])
+    }
+
     fn knots(&self) -> &[f64] {
         self.factors.last().filter(|last| self.has_time && last.cloud.is_none()).map_or(&[], |last| &last.sites)
     }

@@ -26,9 +26,10 @@ impl Graph {
         self.reachable(exprs).iter().any(|(_, node)| matches!(node.op, Op::Call(..) | Op::Sample(..)))
     }
 
-    /// The data of the expressions: their largest parts that are not constant and hold nothing but coordinates, normals
-    /// and regions. Unlike the whole, these have a size of their own, whatever the unknowns and the closures are. Where
-    /// such a part chooses between branches that are not data, the datum is one in the first and zero in the second.
+    /// The data of the expressions: their largest parts that are not constant and hold nothing but coordinates, normals,
+    /// regions and tables on a line. Unlike the whole, these have a size of their own, whatever the unknowns and the
+    /// closures are. Where such a part chooses between branches that are not data, the datum is one in the first and zero
+    /// in the second.
     pub fn data<'g>(&'g self, exprs: &[Expr<'g>]) -> Vec<Expr<'g>> {
         let mut data: Vec<Expr<'g>> = Vec::new();
         let mut keep = |datum: Option<Expr<'g>>| {
@@ -41,6 +42,7 @@ impl Graph {
         let constant = |value| Some(Expr::Constant(value));
         let whole = self.fold(exprs, constant, |node, op, arguments| match op {
             Op::Leaf(Leaf::Coordinate(_) | Leaf::Normal(_) | Leaf::Inside(_)) => Some(node),
+            Op::Call(..) if self.table_on_line(op).is_some() => Some(node),
             Op::Leaf(_) | Op::Call(..) | Op::Sample(..) => None,
             Op::Pure(_) if arguments.iter().all(Option::is_some) => Some(node),
             Op::Pure(pure) => {

@@ -144,6 +144,24 @@ impl Enclosure {
         self.mapped(range, span)
     }
 
+    /// A table of this one, which is linear between ascending places. What is rough is how far it leaves its chord.
+    pub(super) fn tabulated(self, [places, values]: [&[f64]; 2]) -> Self {
+        let last = places.len() - 1;
+        let [low, high] = [self.range.low, self.range.high].map(|end| end.clamp(places[0], places[last]));
+        let [first, after] = [low, high].map(|end| places.partition_point(|&place| place <= end).clamp(1, last));
+        let between = |x: f64, [a, b]: [f64; 2], [from, to]: [f64; 2]| from + (x - a) / (b - a) * (to - from);
+        let ends = [(low, first), (high, after)]
+            .map(|(end, next)| between(end, [places[next - 1], places[next]], [values[next - 1], values[next]]));
+        let mut range = Interval::new(ends[0], ends[1]);
+        let mut roughness = 0.0_f64;
+        for row in first..after {
+            range = range.hull(Interval::point(values[row]));
+            roughness = roughness.max((values[row] - between(places[row], [low, high], ends)).abs());
+        }
+        let kinked = Self { switches: roughness > 0.0, ..self };
+        kinked.joined(kinked, range, roughness, range.width())
+    }
+
     pub(super) fn angle(self, x: Self) -> Self {
         let radius = self.range.distance_from_zero().hypot(x.range.distance_from_zero());
         let turn = |length: f64| times(length, 1.0 / radius);

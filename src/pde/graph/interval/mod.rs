@@ -14,6 +14,7 @@ pub(crate) use enclosure::Enclosure;
 pub(crate) use range::Interval;
 
 use super::{Expr, ExprId, Graph, Leaf, Node, Op, Pure};
+use crate::pde::{Argument, Function};
 
 /// An operation. Squares, `abs`, `min` and `max` use an operand twice, and get tight ranges only if they are recognised.
 #[derive(Clone)]
@@ -21,6 +22,7 @@ enum Enclose {
     Constant(f64),
     Load(Leaf),
     Opaque,
+    Table(Function),
     Square,
     Abs,
     Min,
@@ -82,7 +84,19 @@ impl Graph {
         self.reachable(exprs).iter().any(|(_, node)| jumps(node))
     }
 
+    /// The table that an operation reads, if it is one over the position on a line. With more dimensions, its kinks would
+    /// be too many to follow.
+    fn table_on_line(&self, op: &Op) -> Option<Function> {
+        let Op::Call(index, axes) = op else { return None };
+        let function = self.arena().functions[*index].clone();
+        let is_on_line = self.widths.len() == 1 && axes.is_empty() && function.arguments() == [Argument::Axis(0)];
+        (is_on_line && function.polyline().is_some()).then_some(function)
+    }
+
     fn recognise(&self, node: &Node) -> Enclose {
+        if let Some(table) = self.table_on_line(&node.op) {
+            return Enclose::Table(table);
+        }
         let arena = self.arena();
         let is = |term: ExprId, pure: Pure, arguments: &[ExprId]| {
             let ExprId::Node(index) = term else { return false };
@@ -142,6 +156,7 @@ impl IntervalProgram {
                 Enclose::Constant(value) => Enclosure::input(Interval::point(*value)),
                 Enclose::Load(leaf) => Enclosure::input(load(leaf)),
                 Enclose::Opaque => Enclosure::OPAQUE,
+                Enclose::Table(table) => table.polyline().map_or(Enclosure::OPAQUE, |rows| operand(0).tabulated(rows)),
                 Enclose::Square => operand(0).square(),
                 Enclose::Abs => branch(|a, _| a.abs()),
                 Enclose::Min => branch(|a, b| Interval::new(a.low.min(b.low), a.high.min(b.high))),
