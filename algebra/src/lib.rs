@@ -63,8 +63,12 @@ pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
 
 /// Zeros to add to. The system's own are one shared page, and each copy of that interrupts all other threads.
 pub fn written_zeros(length: usize) -> Vec<f64> {
+    written(length)
+}
+
+fn written<T: Clone + Default + Send>(length: usize) -> Vec<T> {
     use rayon::prelude::*;
-    rayon::iter::repeat_n(0.0, length).with_min_len(1 << 16).collect()
+    rayon::iter::repeat_n(T::default(), length).with_min_len(1 << 16).collect()
 }
 
 /// `a + b`.

@@ -5,9 +5,29 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::{Matrix, add_scaled, vectorised};
+use crate::{Matrix, add_scaled, vectorised, written};
 
 const ROWS_PER_TASK: usize = 4096;
+
+/// Where rows of these lengths start, and where the last ends.
+fn starts_of(lengths: impl Iterator<Item = u32>) -> Vec<u32> {
+    let ends = lengths.scan(0, |end, length| {
+        *end += length;
+        Some(*end)
+    });
+    [0].into_iter().chain(ends).collect()
+}
+
+/// The entries of the rows of each task. Most of filling a large matrix is the system handing out its pages, which all
+/// threads should share.
+fn tasks_of<'a, T>(mut entries: &'a mut [T], starts: &[u32]) -> Vec<&'a mut [T]> {
+    let rows = starts.len() - 1;
+    let of_task = |first: usize| {
+        let count = starts[rows.min(first + ROWS_PER_TASK)] - starts[first];
+        entries.split_off_mut(..count as usize).expect("the starts are those of the entries")
+    };
+    (0..rows).step_by(ROWS_PER_TASK).map(of_task).collect()
+}
 
 /// Where a sparse matrix has entries. The columns of a row ascend.
 #[derive(Debug, PartialEq)]
@@ -36,16 +56,13 @@ impl Pattern {
         let parts: Vec<_> = (0..rows.div_ceil(ROWS_PER_TASK)).into_par_iter().map(build).collect();
         let count: usize = parts.iter().map(|(_, indices)| indices.len()).sum();
         i32::try_from(count).ok()?;
-        let mut pattern = Self { starts: vec![0], indices: Vec::with_capacity(count), columns };
-        let mut end = 0;
-        for (lengths, indices) in parts {
-            pattern.indices.extend(indices);
-            pattern.starts.extend(lengths.iter().map(|length| {
-                end += length;
-                end
-            }));
-        }
-        Some(pattern)
+        let starts = starts_of(parts.iter().flat_map(|(lengths, _)| lengths).copied());
+        let mut indices = written(count);
+        tasks_of(&mut indices, &starts)
+            .into_par_iter()
+            .zip(parts)
+            .for_each(|(out, (_, own))| out.copy_from_slice(&own));
+        Some(Self { starts, indices, columns })
     }
 
     /// The transpose of the pattern whose rows `row` gives, none with a repeated column.
@@ -147,12 +164,16 @@ impl Sparse {
     }
 
     /// Replaces each stored entry by a function of its row, column and value.
-    pub fn update(&mut self, entry: impl Fn(usize, usize, f64) -> f64) {
-        for row in 0..self.rows() {
-            for position in self.pattern.span(row) {
-                self.values[position] = entry(row, self.pattern.indices[position] as usize, self.values[position]);
+    pub fn update(&mut self, entry: impl Fn(usize, usize, f64) -> f64 + Sync) {
+        let pattern = &self.pattern;
+        tasks_of(&mut self.values, &pattern.starts).into_par_iter().enumerate().for_each(|(task, values)| {
+            let mut values = values.iter_mut();
+            for row in task * ROWS_PER_TASK..pattern.rows().min((task + 1) * ROWS_PER_TASK) {
+                for (&column, value) in pattern.row(row).iter().zip(&mut values) {
+                    *value = entry(row, column as usize, *value);
+                }
             }
-        }
+        });
     }
 
     /// Without the entries that are zero but for rounding beside this `diagonal`, if they are many.
@@ -165,22 +186,34 @@ impl Sparse {
             self.row(row)
                 .filter(move |&(column, entry)| entry.is_nan() || entry.abs() > ROUNDING * roots[row] * roots[column])
         };
-        let count: usize =
-            (0..self.rows()).into_par_iter().with_min_len(ROWS_PER_TASK).map(|row| kept(row).count()).sum();
+        let rows = (0..self.rows()).into_par_iter().with_min_len(ROWS_PER_TASK);
+        let lengths: Vec<u32> = rows.map(|row| kept(row).count() as u32).collect();
+        let starts = starts_of(lengths.into_iter());
         // A copy pays only if it is a fifth smaller.
-        if 5 * count > 4 * self.values.len() {
+        if 5 * starts[self.rows()] as usize > 4 * self.values.len() {
             return self;
         }
-        let mut pattern = Pattern { starts: vec![0], indices: Vec::with_capacity(count), columns: self.columns() };
-        let mut values = Vec::with_capacity(count);
-        for row in 0..self.rows() {
-            for (column, entry) in kept(row) {
-                pattern.indices.push(column as u32);
-                values.push(entry);
-            }
-            pattern.starts.push(values.len() as u32);
-        }
-        Self { pattern: Arc::new(pattern), values }
+        Self::from_tasks(starts, self.columns(), |task| {
+            let rows = task * ROWS_PER_TASK..self.rows().min((task + 1) * ROWS_PER_TASK);
+            rows.flat_map(kept).map(|(column, entry)| (column as u32, entry))
+        })
+    }
+
+    /// From the columns and values in the rows of each task.
+    fn from_tasks<I: Iterator<Item = (u32, f64)>>(
+        starts: Vec<u32>,
+        columns: usize,
+        entries: impl Fn(usize) -> I + Sync,
+    ) -> Self {
+        let count = starts[starts.len() - 1] as usize;
+        let mut indices = written(count);
+        let mut values = written(count);
+        let tasks = tasks_of(&mut indices, &starts).into_par_iter().zip(tasks_of(&mut values, &starts));
+        tasks.enumerate().for_each(|(task, (indices, values))| {
+            // Nested iterators are far quicker from within than in a loop.
+            entries(task).enumerate().for_each(|(place, entry)| (indices[place], values[place]) = entry);
+        });
+        Self { pattern: Arc::new(Pattern { starts, indices, columns }), values }
     }
 
     /// `self * x`.
@@ -269,10 +302,8 @@ impl Sparse {
             (lengths, entries)
         };
         let parts: Vec<_> = (0..rows.div_ceil(ROWS_PER_TASK)).into_par_iter().map(build).collect();
-        let mut starts = vec![0];
-        parts.iter().flat_map(|(lengths, _)| lengths).for_each(|length| starts.push(starts[starts.len() - 1] + length));
-        let (indices, values) = parts.into_iter().flat_map(|(_, entries)| entries).unzip();
-        Self { pattern: Arc::new(Pattern { starts, indices, columns }), values }
+        let starts = starts_of(parts.iter().flat_map(|(lengths, _)| lengths).copied());
+        Self::from_tasks(starts, columns, |task| parts[task].1.iter().copied())
     }
 
     /// `self * other`.

@@ -17,10 +17,10 @@ const STEPS: usize = 400;
 const STEPS_PER_STAGE: usize = 7;
 /// What suffices on the way.
 const PASSING_TOLERANCE: f64 = 1e-2;
-/// The first `μ`, the factor by which it is raised while the equations cannot be solved, and the last.
+/// The first `μ`, the factor by which it is raised where the equations cannot be solved, and the last.
 const FIRST_WEIGHT: f64 = 100.0;
 const RAISING: f64 = 8.0;
-const LARGEST_WEIGHT: f64 = 1e16;
+const LARGEST_WEIGHT: f64 = 1e200;
 /// The strides in `ln(1 + μ)`: the first, and one so short that the path must have turned.
 const FIRST_STRIDE: f64 = 1.0;
 const SHORTEST_STRIDE: f64 = 0.03;
@@ -45,15 +45,19 @@ impl Newton<'_> {
         let mut path =
             Path { newton: self, diffusion, pull: Vec::new(), solver, steps: 0, is_interrupted: false, observe };
         let mut weight = FIRST_WEIGHT;
+        let mut raising = RAISING;
         while path.may_go_on() && weight <= LARGEST_WEIGHT {
             path.pull = path.diffusion.times(values);
             if path.stage(values, weight)?.is_some() {
                 weight = path.descend(values, weight)?;
+                raising = RAISING;
             }
             if weight == 0.0 {
                 return Ok(Ending::Converged);
             }
-            weight *= RAISING;
+            // A Jacobian that all but vanishes at the guess, as that of a power law does, is off by many orders.
+            weight *= raising;
+            raising *= RAISING;
         }
         Ok(if path.is_interrupted { Ending::Interrupted } else { Ending::Stalled })
     }

@@ -41,3 +41,4 @@ pub(crate) use reaction::flux_correction;
 pub(crate) use space::{Space, Spaces};
 pub(crate) use stepping::{Evolution, Halt, Pace, Segment, StepOptions, Thinning, Trajectory, evolve};
 pub(crate) use system::{Constraints, System, decouple, gram_matrix};
+pub(crate) use upwind::WIND_MOMENTS;

@@ -22,6 +22,8 @@ const LONGEST_DELAY: f64 = 0.01;
 const SIDE_POINTS: usize = 64;
 /// From a Péclet number of one, Galerkin's method may wiggle at a layer. Up to this one, it is still the more accurate.
 const LARGEST_PECLET: f64 = 2.0;
+/// The shares of the duration at which a wind is looked for. They are uneven, so that no period hides from them all.
+pub(crate) const WIND_MOMENTS: [f64; 4] = [0.0, 0.38, 0.71, 1.0];
 
 impl Integral {
     /// The weak form that elements of these degrees solve.
@@ -93,7 +95,7 @@ impl Posed {
         let spaces = Spaces::of_problem(self, degrees)?;
         let [initial, _] = initial_state(self, &spaces, time.start)?;
         let mut largest = None;
-        for moment in [0.0, 0.38, 0.71, 1.0].map(|share| time.at(share)) {
+        for moment in WIND_MOMENTS.map(|share| time.at(share)) {
             // Data that cease to be finite are for the steps to report, when they come to them.
             let Ok(data) = dirichlet_data(self, &spaces, &[moment], |_, value| value) else { continue };
             let values = data.iter().zip(&initial).map(|(given, initial)| given.unwrap_or(*initial)).collect();
@@ -158,11 +160,15 @@ impl<'g> Wind<'g> {
         self.graph().variation(&[source], self.component, axes)[0]
     }
 
+    /// The rows and columns of a matrix in space.
+    fn pairs(&self) -> impl Iterator<Item = (usize, usize)> {
+        let dimension = self.posed.dimension();
+        (0..dimension).flat_map(move |i| (0..dimension).map(move |j| (i, j)))
+    }
+
     /// `Σ entry(i, j) Gᵢⱼ` for the cell's metric `G`.
     fn in_cell_units(&self, entry: impl Fn(usize, usize) -> Expr<'g>) -> Expr<'g> {
-        let axes = 0..self.posed.dimension();
-        let pairs = axes.clone().flat_map(|i| axes.clone().map(move |j| (i, j)));
-        pairs.map(|(i, j)| entry(i, j) * self.graph().leaf(Leaf::Metric(i.min(j), i.max(j)))).sum()
+        self.pairs().map(|(i, j)| entry(i, j) * self.graph().leaf(Leaf::Metric(i.min(j), i.max(j)))).sum()
     }
 
     /// `|b|²/h²`, for the length `h` of the cell along the wind.
@@ -170,12 +176,21 @@ impl<'g> Wind<'g> {
         self.in_cell_units(|i, j| self.velocity[i] * self.velocity[j])
     }
 
-    /// `|b| h / 2kε`, for the degree `k` and the diffusivity `ε`, whose sign it has.
+    /// `|b| h / 2kε`, for the degree `k` and the diffusivity `ε`, whose sign it has. Both `h` and `ε` are taken along the
+    /// wind, since diffusion across it damps no wiggle along it, however thin the cells are.
     fn peclet(&self) -> Expr<'g> {
         let graph = self.graph();
         let flux = &self.posed.form.balances[self.component].flux;
-        let diffusion = self.in_cell_units(|i, j| graph.variation(&[graph.expr(flux[i])], self.component, &[j])[0]);
-        self.squared_rate().sqrt() * Expr::Constant(self.posed.dimension() as f64) / (self.resolution * diffusion)
+        let diffusivity = |i: usize, j: usize| graph.variation(&[graph.expr(flux[i])], self.component, &[j])[0];
+        let along: Expr<'g> = self.pairs().map(|(i, j)| self.velocity[i] * diffusivity(i, j) * self.velocity[j]).sum();
+        let rate = self.squared_rate().sqrt();
+        // With none at all along the wind, no layer can form there, and what diffuses across it is the measure.
+        if along.is_zero() {
+            return rate * Expr::Constant(self.posed.dimension() as f64)
+                / (self.resolution * self.in_cell_units(diffusivity));
+        }
+        let squared_speed: Expr<'g> = self.velocity.iter().map(|&entry| entry * entry).sum();
+        squared_speed.select(squared_speed / along * (squared_speed / rate) / self.resolution, Expr::ZERO)
     }
 
     /// `τ`: the time to cross half the distance between nodes, or less if a reaction or diffusion is quicker. It is

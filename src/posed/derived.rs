@@ -103,11 +103,7 @@ impl Posed {
             if !is_chosen.contains(&true) {
                 break;
             }
-            mesh = Arc::new(match mesh.bisect(&is_chosen) {
-                // A curved cell that is thinner than its bulge keeps its shape only if all its edges are halved.
-                Err(_) if mesh.curves().is_some() => mesh.subdivide(2)?.0,
-                other => other?,
-            });
+            mesh = Arc::new(mesh.refined_at(&is_chosen)?);
         }
         let refined = self.on_mesh(mesh)?;
         // The triangles of two periodic sides may have been cut along different edges. Halving all edges cannot do that.

@@ -222,3 +222,36 @@ fn the_corners_of_a_polygon_for_a_curve_are_named() -> Result<()> {
     assert!(!is_noted(ball(0.3)?)? && !is_noted(Mesh::l_shape(1)?)?);
     Ok(())
 }
+
+/// A quarter of the ring between the radii 1 and 2 in quadratic quadrilaterals, the first of which are far thinner than
+/// their bulge.
+fn boundary_layer() -> String {
+    const RADII: [f64; 7] = [1.0, 1.001, 1.002, 1.05, 1.1, 1.55, 2.0];
+    const RAYS: usize = 9;
+    let tag = |ring: usize, ray: usize| 1 + ring * RAYS + ray;
+    let mut text = format!("$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{}\n", RADII.len() * RAYS);
+    for (ring, ray) in (0..RADII.len()).flat_map(|ring| (0..RAYS).map(move |ray| (ring, ray))) {
+        let (sin, cos) = (ray as f64 * std::f64::consts::PI / 16.0).sin_cos();
+        text += &format!("{} {} {} 0\n", tag(ring, ray), RADII[ring] * cos, RADII[ring] * sin);
+    }
+    text += "$EndNodes\n$Elements\n12\n";
+    for cell in 0..12 {
+        let nodes = [(0, 0), (2, 0), (2, 2), (0, 2), (1, 0), (2, 1), (1, 2), (0, 1)]
+            .map(|(ring, ray)| tag(cell / 4 * 2 + ring, cell % 4 * 2 + ray).to_string());
+        text += &format!("{} 16 0 {}\n", cell + 1, nodes.join(" "));
+    }
+    text + "$EndElements\n"
+}
+
+#[test]
+fn a_thin_curved_layer_is_refined_to_an_accuracy() -> Result<()> {
+    pde! { struct Layer; unknown u; exact u = norm(position)^-8; -lap(u) = manufactured; on boundary: u = manufactured; }
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, boundary_layer()).unwrap();
+    let mesh = Mesh::<2>::read(&file)?;
+    let bisected = (0..3).try_fold(mesh.clone(), |mesh, _| mesh.bisect(0..mesh.cell_count()));
+    assert_refused(bisected, &["too thin", "`refine`"]);
+    let solution = Layer.on(&mesh)?.solve(Fem::default().accuracy(2e-3))?;
+    assert!(solution.report().relative_error()?.l2 < 2e-3);
+    Ok(())
+}

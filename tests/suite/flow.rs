@@ -43,6 +43,18 @@ fn continuation_takes_over_where_newton_fails() -> Result<()> {
 }
 
 #[test]
+fn continuation_leaves_a_guess_at_which_the_jacobian_all_but_vanishes() -> Result<()> {
+    pde! { struct Thickening; unknown u; -dx((1e-16 + dx(u)^2)^4 * dx(u)) = 1; on boundary: u = 0; }
+    pde! { struct Conducting; unknown u; -dx((1e-40 + u^4) * dx(u)) = 1; on "left": u = 0; }
+    let line = Mesh::<1>::unit_cube(64)?;
+    let thickening = Thickening.on(&line)?.solve(Fem::default())?;
+    assert_relative_eq!(thickening.at([0.5])?, 0.9 * 0.5_f64.powf(10.0 / 9.0), max_relative = 1e-2);
+    let conducting = Conducting.on(&line)?.solve(Fem::degree(1))?;
+    assert_relative_eq!(conducting.at([1.0])?, 2.5_f64.powf(0.2), max_relative = 1e-2);
+    Ok(())
+}
+
+#[test]
 fn a_failure_of_both_names_what_was_tried() -> Result<()> {
     pde! { struct Bratu; unknown u; -lap(u) = 5 * exp(u); on boundary: u = 0; }
     let Err(Error::Unfinished(failed)) = Bratu.on(&Mesh::<1>::unit_cube(8)?)?.solve(Fem::default()) else {
@@ -75,6 +87,39 @@ fn layers_do_not_spoil_the_rest() -> Result<()> {
     assert!(stabilised.iter().all(|error| error.abs() < 1e-4), "{stabilised:?}");
     assert!(plain.iter().all(|error| error.abs() > 1e-2), "{plain:?}");
     assert!(says(&square.solve(Fem::default())?, "advection is stabilised"));
+    Ok(())
+}
+
+#[test]
+fn diffusion_across_the_wind_does_not_count() -> Result<()> {
+    pde! { struct Wind; unknown u; -1e-4 * lap(u) + dx(u) = 1; on "left" | "right": u = 0; }
+    pde! { struct Layered; unknown u; -dx(dx(u)) - 1e-7 * dy(dy(u)) + dy(u) = 2 * y; on "bottom" | "top": u = 0; }
+    let stretched = Wind.on(&Mesh::rectangle([0.0; 2], [1.0, 0.1], [16, 64])?)?.solve(Fem::default())?;
+    assert_relative_eq!(stretched.at([0.53, 0.04])?, 0.53, epsilon = 1e-4);
+    let layered = Layered.on(&Mesh::<2>::unit_cube(16)?)?.solve(Fem::default())?;
+    assert_relative_eq!(layered.at([0.4, 0.53])?, 0.53 * 0.53, epsilon = 1e-4);
+    Ok(())
+}
+
+#[test]
+fn a_wind_that_rises_later_is_stabilised() -> Result<()> {
+    pde! { struct Driven; unknown u; time t in 0..2; dt(u) + u * dx(u) = 1e-5 * lap(u) + 1; initial u = 0; on boundary: u = 0; }
+    pde! {
+        struct Carried;
+        unknown c, speed;
+        time t in 0..3;
+        dt(c) + speed * dx(c) = 1e-6 * lap(c) + speed;
+        dt(speed) = 1;
+        initial c = 0, speed = 0;
+        on boundary: c = 0;
+    }
+    let line = Mesh::<1>::unit_cube(32)?;
+    let driven = Driven.on(&line)?.solve(Fem::default())?;
+    // In the end `u² = 2x`.
+    assert_relative_eq!(driven.at_time(2.0)?.at([0.5])?, 1.0, epsilon = 1e-2);
+    assert!(says(&driven, "advection is stabilised"));
+    let carried = Carried.on(&line)?.solve(Fem::default().keep_times([3.0]))?;
+    assert_relative_eq!(carried.at_time(3.0)?.part("c")?.at([0.41])?, 0.41, epsilon = 1e-4);
     Ok(())
 }
 

@@ -279,3 +279,50 @@ fn the_cells_that_a_number_does_not_feel_are_not_blamed() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn without_space_every_output_is_a_number() -> Result<()> {
+    pde! { struct Swing; unknown q; time t in 0..5; dt(dt(q)) = -q; initial q = 1, dt(q) = 0; output speed = dt(q); }
+    pde! { struct Root; unknown r; r^3 + r = 10; output area = pi * r^2; }
+    let swing = Swing.without_space()?;
+    assert_tracks(swing.solve(Fem::default())?.number_at("speed", [2.0])?, -2.0_f64.sin(), 1e-4);
+    let close = swing.solve(Fem::default().goal_tolerance(Goal::number("speed"), 1e-9))?;
+    assert_relative_eq!(close.number("speed")?.value, -5.0_f64.sin(), epsilon = 1e-9);
+    assert_tracks(Root.without_space()?.solve(Fem::default())?.number("area")?, 4.0 * PI, 1e-10);
+    Ok(())
+}
+
+#[test]
+fn the_jumps_and_peaks_of_an_integrand_count() -> Result<()> {
+    pde! {
+        struct Ramp;
+        unknown u;
+        -lap(u) = 0;
+        on boundary: u = 1 + x;
+        output sensor = integral(u * exp(-((x - 0.31)^2 + (y - 0.43)^2) / 1e-6)) / (1e-6 * pi);
+        output slit = integral("left", if y < 0.123 { flux(u) } else { 0 });
+    }
+    let small = || brief().network(Network::mlp([8])).optimizer(GaussNewton::new(10));
+    let elements = Ramp.on(&Mesh::<2>::unit_cube(4)?)?.solve(Fem::default())?;
+    for solution in [elements, Ramp.on(&Cuboid::<2>::unit())?.solve(small())?] {
+        for (name, truth) in [("sensor", 1.31), ("slit", -0.123)] {
+            let number = solution.number(name)?;
+            assert!((number.value - truth).abs() < 2.0 * number.error && number.error < 1e-3, "{name}: {number}");
+        }
+    }
+
+    // The points of a round shape miss the peak, and its error says so.
+    pde! { struct Dome; unknown u; -lap(u) = 4; on boundary: u = 0; output sensor = integral(u * exp(-((x - 0.3)^2 + y^2) / 1e-6)) / (1e-6 * pi); }
+    let sensor = Dome.on(&Ball::new([0.0; 2], 1.0)?)?.solve(small())?.number("sensor")?;
+    assert!((sensor.value - 0.91).abs() < 2.0 * sensor.error + 1e-3, "{sensor}");
+    Ok(())
+}
+
+#[test]
+fn a_number_without_a_slope_is_a_goal() -> Result<()> {
+    pde! { struct Slab; unknown u; -lap(u) = pi^2 * sin(pi * x); on boundary: u = 0; output hot = integral(if u > 0.5 { 1 } else { 0 }); }
+    let solution =
+        Slab.on(&Mesh::<1>::unit_cube(5)?)?.solve(Fem::default().goal_tolerance(Goal::number("hot"), 1e-3))?;
+    assert_relative_eq!(solution.number("hot")?.value, 2.0 / 3.0, epsilon = 1e-3);
+    Ok(())
+}

@@ -137,8 +137,8 @@ impl<'a> Bisection<'a> {
         );
         let mut fine = fine.map_err(|error| match error {
             Error::Domain(cause) if self.coarse.curves().is_some() => Error::unsupported(format!(
-                "some curved cells are too thin for their bulge to be bisected: in the finer mesh, {cause}; `refine` halves \
-                 all their edges, which keeps their shape"
+                "some curved cells are too thin for their bulge to be bisected: in the finer mesh, {cause}; `refine` in place \
+                 of every `bisect` keeps their shape"
             )),
             other => other,
         })?;

@@ -19,6 +19,26 @@ struct Child {
 }
 
 impl Triangulation {
+    /// With the chosen cells bisected. If that would cut a cell which is thinner than its bulge, as in a boundary layer, all
+    /// edges are halved instead: the corners of other parts of such a cell fold over, sooner or later.
+    pub(crate) fn refined_at(&self, is_chosen: &[bool]) -> Result<Self> {
+        let bisected = self.bisect(is_chosen);
+        let Some(curves) = self.curves() else { return bisected };
+        let is_thin = |&cell: &usize| {
+            let gradients = self.simplex(cell).gradients;
+            let is_beyond = |shift: &Vector3<f64>| gradients.iter().any(|gradient| gradient.dot(shift).abs() > 1.0);
+            curves.of(cell).is_some_and(|nodal| nodal.iter().any(is_beyond))
+        };
+        let is_whole = |fine: &Self, cell: usize| {
+            let holder = fine.locate(&self.cell_centre(cell));
+            holder.is_some_and(|(own, _)| fine.corners(fine.cell(own)) == self.corners(self.cell(cell)))
+        };
+        match bisected {
+            Ok(fine) if (0..self.cell_count()).filter(is_thin).all(|cell| is_whole(&fine, cell)) => Ok(fine),
+            _ => Ok(self.subdivide(2)?.0),
+        }
+    }
+
     /// The mesh of these cells, which divide the straight simplices of their parents. Its vertices are moved onto the
     /// curves, and its cells follow those if it `keeps_curves`.
     pub(in crate::domain) fn divided_into(

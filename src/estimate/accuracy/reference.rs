@@ -8,7 +8,7 @@ use super::member::Member;
 use super::shift::Shift;
 use super::transient::Pacing;
 use crate::estimate::correction::stable_degrees;
-use crate::fem::{ActiveSet, Ending, Equations, Pencil};
+use crate::fem::{ActiveSet, Ending, Equations, Pencil, WIND_MOMENTS};
 use crate::field::Source;
 use crate::posed::{Kind, Posed};
 use crate::{Error, Result};
@@ -129,14 +129,17 @@ impl Task<'_> {
 
     /// Upwinding makes an assembly dearer, so it is left out unless the field has a cell that needs it.
     fn needs_upwinding(self, stated: &Posed, degree: usize) -> Result<bool> {
-        let start = stated.form.time().map(|time| time.start);
-        if !stated.has_wind() || self.shift.is_some_and(|shift| !shift.is_strong || start.is_some()) {
+        let time = stated.form.time();
+        if !stated.has_wind() || self.shift.is_some_and(|shift| !shift.is_strong || time.is_some()) {
             return Ok(false);
         }
-        let state = self.member.at(start)?;
-        match start {
-            Some(_) => Ok(stated.excessive_peclet(degree, &*state, start)?.is_some()),
-            None => Ok(stated.peclet_number(degree, &*state, None)? > 1.0),
+        let Some(time) = time else { return Ok(stated.peclet_number(degree, &*self.member.at(None)?, None)? > 1.0) };
+        let moments = self.member.kept_times().unwrap_or_else(|| WIND_MOMENTS.map(|share| time.at(share)).into());
+        for moment in moments.into_iter().map(Some) {
+            if stated.excessive_peclet(degree, &*self.member.at(moment)?, moment)?.is_some() {
+                return Ok(true);
+            }
         }
+        Ok(false)
     }
 }

@@ -35,10 +35,11 @@ impl Goal {
         Ok((value, Reckoning::new(subject, &evaluator, expr, value, &rivals)?, rivals))
     }
 
-    /// Each cell's signed share of the linearised error, if the problem has an adjoint.
+    /// Each cell's signed share of the linearised error, if the problem has an adjoint and the number a slope. The area in
+    /// which a limit is exceeded has none.
     pub(crate) fn weighted_residuals(&self, subject: &Subject) -> Option<Vec<f64>> {
         let posed = subject.posed.in_weak_form().ok().filter(|posed| admit(posed).is_ok())?;
-        self.shares(&posed, &subject.field, 1).ok()
+        self.shares(&posed, &subject.field, 1).ok().filter(|shares| shares.iter().any(|&share| share != 0.0))
     }
 
     /// The mesh, and shares of its cells that sum to the error of a number.

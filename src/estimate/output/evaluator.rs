@@ -5,11 +5,12 @@ use std::sync::{Arc, OnceLock};
 use super::summand::{Summand, with_variables};
 use crate::domain::Samples;
 use crate::estimate::accuracy::{Rival, Subject};
+use crate::estimate::auxiliary::Auxiliary;
 use crate::fem::{Equations, Interpolant, Pencil, flux_correction};
 use crate::field::{AnyField, Formula, Joined, Probe, Source};
 use crate::loss::normalise;
 use crate::pde::graph::{Derivative, Expr, Leaf};
-use crate::posed::{JetTable, Kind, Posed};
+use crate::posed::{Care, JetTable, Kind, Posed};
 use crate::{Points, Result};
 
 /// The fewest points for an integral of anything but a finite element function.
@@ -25,6 +26,8 @@ pub(crate) struct Evaluator {
     /// The problem whose finite element equations the first summand stands for, if that is all of the state.
     pub(super) solved: Option<Arc<Posed>>,
     pub(super) points: usize,
+    /// How closely the integrands are looked at, in the cells of a mesh.
+    pub(super) care: Option<Care>,
     flux_correction: Arc<OnceLock<Interpolant>>,
 }
 
@@ -49,6 +52,11 @@ impl Evaluator {
             solved = Some(posed.stabilised(*is_stabilised));
         }
         let eigenvalue = subject.eigenvalue.map_or_else(|| quotient(&posed, field), |known| Ok(Some(known)))?;
+        // Only in cells are the jumps and narrow peaks of an integrand found, so a box gets some.
+        let is_box = posed.geometry.mesh().is_none() && !posed.geometry.is_curved() && posed.dimension() <= 3;
+        if is_box && !posed.form.outputs.integrands.is_empty() {
+            posed = Arc::new(posed.on_mesh(Auxiliary::new(&posed, 1)?.mesh)?);
+        }
         Ok(Self {
             posed,
             variables: variables.to_vec(),
@@ -56,6 +64,7 @@ impl Evaluator {
             summands: vec![summand],
             solved,
             points: POINTS,
+            care: Some(Care::SOLVE),
             flux_correction: Arc::default(),
         })
     }
@@ -63,6 +72,11 @@ impl Evaluator {
     /// The same solution, with fewer points in its integrals.
     pub(super) fn coarser(&self) -> Self {
         Self { points: self.points / 4, ..self.clone() }
+    }
+
+    /// The same, with a rule that takes no notice of the integrand.
+    pub(super) fn careless(&self) -> Self {
+        Self { care: None, ..self.clone() }
     }
 
     /// What a second discretisation has found. If that is a correction, the solution as it is on the same mesh follows.
@@ -76,7 +90,8 @@ impl Evaluator {
         };
         let answer = AnyField::of_source(solved, rival.answer.clone());
         let summand = Summand::of(solved, &answer, &self.variables[..answer.variables.len()])?;
-        let mut own = Self { posed, solved: None, flux_correction: Arc::default(), ..self.clone() };
+        let mut own =
+            Self { posed, solved: None, care: Some(Care::MEASURE), flux_correction: Arc::default(), ..self.clone() };
         if !rival.is_correction {
             let inferred = (solved.components() < own.posed.components())
                 .then(|| self.summands[0].starting_at(solved.components()));

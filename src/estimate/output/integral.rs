@@ -99,7 +99,7 @@ impl Evaluator {
         let (mut terms, inputs) = self.with_inputs(&[integrand], 1)?;
         terms.resize(1 + posed.dimension(), Expr::ZERO);
         let integral = Integral::new("an integrand", patches.map_or(Support::Cells, Support::Facets), &terms);
-        let mut assembler = Assembler::new(posed.clone(), hats.clone(), hats, &[integral], order)?;
+        let mut assembler = Assembler::with_care(posed.clone(), [hats.clone(), hats], &[integral], order, self.care)?;
         assembler.parameters.clone_from(&self.variables);
         assembler.given = Some(Arc::new(inputs));
         Ok(assembler.vector(&[])?.iter().sum())

@@ -44,11 +44,15 @@ impl Reckoning {
         let mut doubt = (ROUNDING + subject.posed.geometry.sampling_error()) * value.abs();
         for rival in rivals {
             let (better, uncorrected) = evaluator.rival(&subject.field, rival)?;
-            differences.push(better.number(expr)? - uncorrected.map_or(Ok(value), |own| own.number(expr))?);
-        }
-        // A correction does not show the error of the quadrature.
-        if rivals.iter().any(|rival| rival.is_correction) {
-            doubt += (evaluator.coarser().number(expr)? - value).abs();
+            let own = uncorrected.as_ref().map_or(Ok(value), |own| own.number(expr))?;
+            // A correction does not show the error of the quadrature.
+            if let Some(uncorrected) = uncorrected.filter(|_| differences.is_empty()) {
+                doubt += (evaluator.coarser().number(expr)? - value).abs();
+                // Cells that leave a gap to the boundary still show what a blind rule misses.
+                let has_gap = subject.posed.geometry.is_curved();
+                doubt += (own - if has_gap { uncorrected.careless().number(expr)? } else { value }).abs();
+            }
+            differences.push(better.number(expr)? - own);
         }
         Ok(match differences[..] {
             [] => Self { difference: 0.0, doubt: f64::INFINITY },

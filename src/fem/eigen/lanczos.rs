@@ -6,7 +6,9 @@
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
-use residuum_algebra::{Factor, Matrix, Sparse, add_scaled, dot, plus_scaled};
+use residuum_algebra::{Factor, Matrix, Sparse, add_scaled, plus_scaled};
+
+use crate::fem::multigrid::dot_in_lanes as dot;
 
 /// Vectors beyond those asked for, so that a cluster at the end of the list does not slow it.
 const GUARDS: usize = 3;
@@ -56,6 +58,8 @@ pub(crate) struct Lanczos<'a> {
     width: usize,
     /// Orthonormal in the inner product of `K`. After a step they are the Ritz vectors.
     basis: Vec<Vec<f64>>,
+    /// The lower triangle of `M` in that basis.
+    projected: Vec<Vec<f64>>,
     /// The Ritz values of `T`, descending.
     values: Vec<f64>,
     /// What the next step starts from: the residual of each Ritz pair, or at first the image of some noise.
@@ -65,19 +69,30 @@ pub(crate) struct Lanczos<'a> {
 impl<'a> Lanczos<'a> {
     /// Prepares to find `count` pairs. `M` has to be symmetric, and not negative.
     pub fn new(stiffness: &'a Definite, mass: &'a Sparse, count: usize) -> Self {
-        let width = count + GUARDS;
+        Self::starting_from(stiffness, mass, &Self::noise(count, mass.rows()))
+    }
+
+    /// The block that a search for `count` pairs starts from.
+    pub(super) fn noise(count: usize, size: usize) -> Vec<Vec<f64>> {
         let mut random = ChaCha8Rng::seed_from_u64(0);
-        let noise: Vec<Vec<f64>> =
-            (0..width).map(|_| (0..mass.rows()).map(|_| random.random_range(-1.0..1.0)).collect()).collect();
-        Self::starting_from(stiffness, mass, &noise)
+        (0..count + GUARDS).map(|_| (0..size).map(|_| random.random_range(-1.0..1.0)).collect()).collect()
     }
 
     /// The same, with a block of vectors in place of noise.
     pub(super) fn starting_from(stiffness: &'a Definite, mass: &'a Sparse, block: &[Vec<f64>]) -> Self {
         let width = block.len();
-        let mut lanczos =
-            Self { stiffness, mass, width, basis: Vec::new(), values: Vec::new(), directions: Vec::new() };
-        lanczos.directions = lanczos.images(block);
+        let mut lanczos = Self {
+            stiffness,
+            mass,
+            width,
+            basis: Vec::new(),
+            projected: Vec::new(),
+            values: Vec::new(),
+            directions: Vec::new(),
+        };
+        let mut images: Vec<_> = block.iter().map(|vector| mass.times(vector)).collect();
+        lanczos.solve(&mut images);
+        lanczos.directions = images;
         lanczos
     }
 
@@ -90,16 +105,17 @@ impl<'a> Lanczos<'a> {
     pub fn step(&mut self) {
         let mut block = std::mem::take(&mut self.directions);
         for depth in 1..=DEPTH {
-            let known = self.basis.len();
-            for vector in block.drain(..) {
-                self.extend(vector);
-            }
+            block = block.into_iter().filter_map(|vector| self.extend(vector)).collect();
             if depth < DEPTH {
-                block = self.images(&self.basis[known..]);
+                self.solve(&mut block);
             }
         }
         self.values = self.restart().unwrap_or_default();
-        let pairs = self.images(&self.basis).into_iter().zip(&self.basis).zip(&self.values);
+        let mut images: Vec<_> = self.basis.iter().map(|vector| self.mass.times(vector)).collect();
+        // This is diagonal but for rounding, which must not add up over the restarts.
+        self.projected = images.iter().map(|weighted| self.products(weighted)).collect();
+        self.solve(&mut images);
+        let pairs = images.into_iter().zip(&self.basis).zip(&self.values);
         self.directions = pairs.map(|((image, vector), value)| plus_scaled(&image, -value, vector)).collect();
     }
 
@@ -118,10 +134,8 @@ impl<'a> Lanczos<'a> {
         self.norm(&self.directions[pair]) / self.values[pair]
     }
 
-    fn images(&self, vectors: &[Vec<f64>]) -> Vec<Vec<f64>> {
-        let mut images: Vec<_> = vectors.iter().map(|vector| self.mass.times(vector)).collect();
-        images.par_iter_mut().for_each(|image| self.stiffness.solve_without_multipliers(image));
-        images
+    fn solve(&self, block: &mut [Vec<f64>]) {
+        block.par_iter_mut().for_each(|right| self.stiffness.solve_without_multipliers(right));
     }
 
     fn norm(&self, vector: &[f64]) -> f64 {
@@ -132,32 +146,40 @@ impl<'a> Lanczos<'a> {
         self.basis.par_iter().map(|vector| dot(vector, with)).collect()
     }
 
-    /// Adds what is new in a vector to the basis.
-    fn extend(&mut self, mut vector: Vec<f64>) {
-        let mut remainder = 0.0;
-        for pass in 0..2 {
-            if pass > 0 {
-                self.stiffness.restore(&mut vector);
-            }
-            let parts = self.products(&self.stiffness.matrix.times(&vector));
-            for (known, part) in self.basis.iter().zip(parts) {
-                add_scaled(&mut vector, -part, known);
-            }
-            remainder = self.norm(&vector);
-            for entry in &mut vector {
-                *entry /= remainder;
-            }
+    /// Adds what is new in a vector to the basis, and returns `M` times that.
+    fn extend(&mut self, mut vector: Vec<f64>) -> Option<Vec<f64>> {
+        self.orthogonalise(&mut vector);
+        self.stiffness.restore(&mut vector);
+        let [before, after] = self.orthogonalise(&mut vector);
+        let is_new = after > LEAST_REMAINDER * before;
+        if !is_new {
+            return None;
         }
-        if remainder > LEAST_REMAINDER {
-            self.basis.push(vector);
+        for entry in &mut vector {
+            *entry /= after;
         }
+        let weighted = self.mass.times(&vector);
+        self.basis.push(vector);
+        self.projected.push(self.products(&weighted));
+        Some(weighted)
+    }
+
+    /// Returns the norm before and after. The second is by Pythagoras, and so is right only if little has cancelled.
+    fn orthogonalise(&self, vector: &mut [f64]) -> [f64; 2] {
+        let forces = self.stiffness.matrix.times(vector);
+        let square = dot(vector, &forces);
+        let parts = self.products(&forces);
+        for (known, part) in self.basis.iter().zip(&parts) {
+            add_scaled(vector, -part, known);
+        }
+        [square, square - dot(&parts, &parts)].map(f64::sqrt)
     }
 
     /// Keeps the block of Ritz vectors with the largest values, and returns those.
     fn restart(&mut self) -> Option<Vec<f64>> {
         let size = self.basis.len();
-        let projected: Vec<_> = self.basis.iter().map(|vector| self.products(&self.mass.times(vector))).collect();
-        let (values, mixtures) = Matrix::from_fn(size, size, |i, j| projected[i][j]).symmetric_eigen()?;
+        let projected = Matrix::from_fn(size, size, |i, j| self.projected[i.max(j)][i.min(j)]);
+        let (values, mixtures) = projected.symmetric_eigen()?;
         let mix = |k: usize| {
             let mut sum = vec![0.0; self.mass.rows()];
             for (j, vector) in self.basis.iter().enumerate() {

@@ -13,6 +13,17 @@ const MAX_ENTRIES: usize = 1 << 29;
 const NEGLIGIBLE: f64 = 1e-14;
 /// The shift is reconsidered after this many of the first steps.
 const STEPS_WITH_SHIFTS: usize = 12;
+/// The residual that suffices for a pair which only has to be told from the wanted one, and the share by which their Ritz
+/// values must differ for that.
+const ROUGH: f64 = 1e-3;
+const APART: f64 = 0.1;
+
+/// The one eigenpair that is wanted: its place from below, and a function near it.
+#[derive(Clone, Copy)]
+pub(super) struct Focus<'a> {
+    pub rank: usize,
+    pub start: &'a [f64],
+}
 
 impl Pencil<'_> {
     /// The most eigenpairs that can be asked for.
@@ -22,6 +33,17 @@ impl Pencil<'_> {
 
     /// Leaves the eigenvectors in `vectors` after each step, ascending by eigenvalue and not yet normalised.
     pub fn lowest(&self, count: usize, vectors: &mut Vec<Vec<f64>>, observe: &mut Observer<'_>) -> Result<Ending> {
+        self.lowest_around(None, count, vectors, observe)
+    }
+
+    /// The same. With a focus, the pairs that are apart from it are found only roughly.
+    pub(super) fn lowest_around(
+        &self,
+        focus: Option<Focus<'_>>,
+        count: usize,
+        vectors: &mut Vec<Vec<f64>>,
+        observe: &mut Observer<'_>,
+    ) -> Result<Ending> {
         let size = self.mass.rows();
         let most = self.finite_pairs();
         if !(1..=most).contains(&count) {
@@ -39,7 +61,10 @@ impl Pencil<'_> {
         })?;
         let mut shifter = Shifter::new(self, &stiffness);
         let mut shifted = shifter.first()?;
-        let mut lanczos = Lanczos::new(&shifted.definite, &self.mass, count);
+        let mut block = Lanczos::noise(count, size);
+        block.splice(..0, focus.map(|focus| focus.start.to_vec()));
+        let mut lanczos = Lanczos::starting_from(&shifted.definite, &self.mass, &block);
+        drop(block);
         let fresh = || Settling::new(self.newton.tolerance).with_factors_of(self.newton.assembler);
         let mut settling = fresh();
         let mut steps = 0;
@@ -54,7 +79,12 @@ impl Pencil<'_> {
                     format!("at most {finite}: the rest are infinite"),
                 ));
             }
-            let worst = (0..count).map(|pair| lanczos.residual(pair)).fold(0.0, f64::max);
+            let is_apart = |pair: usize| {
+                focus.is_some_and(|focus| (values[pair] / values[focus.rank.min(count - 1)] - 1.0).abs() > APART)
+            };
+            let residuals = (0..count).map(|pair| (pair, lanczos.residual(pair)));
+            let unmet = residuals.filter(|&(pair, residual)| !(is_apart(pair) && residual <= ROUGH));
+            let worst = unmet.map(|(_, residual)| residual).fold(0.0, f64::max);
             settling = settling.with_condition(shifter.scale * values[0]);
             steps += 1;
             *vectors =

@@ -138,7 +138,8 @@ impl<'a> Pencil<'a> {
             let factor = ratio.filter(|factor| factor.is_normal() && (factor - 1.0).abs() > 1e-14);
             factors[span].fill(factor.unwrap_or(1.0));
         }
-        stiffness.update(|row, _, entry| if self.fixed[row] { entry } else { factors[row] * entry });
+        let fixed = &self.fixed;
+        stiffness.update(|row, _, entry| if fixed[row] { entry } else { factors[row] * entry });
         Ok((stiffness.is_symmetric() && self.mass.is_symmetric()).then_some(stiffness))
     }
 

@@ -5,6 +5,7 @@ use std::ops::ControlFlow::Continue;
 use residuum_algebra::{add_scaled, dot};
 
 use super::Pencil;
+use super::lowest::Focus;
 use crate::Result;
 use crate::fem::Ending;
 
@@ -37,7 +38,9 @@ impl Pencil<'_> {
         let mut count = rank.unwrap_or(0) + 1 + SPARE_PAIRS;
         loop {
             let mut vectors = Vec::new();
-            let ending = self.lowest(count.min(self.finite_pairs()), &mut vectors, &mut |_, _| Continue(()))?;
+            let focus = rank.map(|rank| Focus { rank, start: values });
+            let ending =
+                self.lowest_around(focus, count.min(self.finite_pairs()), &mut vectors, &mut |_, _| Continue(()))?;
             let eigenvalues =
                 vectors.iter_mut().map(|vector| Ok(self.finish(vector)?.0)).collect::<Result<Vec<_>>>()?;
             let shares: Vec<f64> = vectors.iter().map(|vector| dot(vector, &weighted)).collect();

@@ -81,7 +81,8 @@ impl<'a> Shifter<'a> {
     fn at(&mut self, shift: f64) -> Result<Option<Shifted>> {
         let size = self.stiffness.rows();
         let mut matrix = self.stiffness.clone();
-        matrix.update(|row, column, value| value + shift * self.pencil.mass.get(row, column));
+        let mass = &self.pencil.mass;
+        matrix.update(|row, column, value| value + shift * mass.get(row, column));
         let mut unconstrained = matrix.clone();
         decouple(&mut unconstrained, &self.is_constraint);
         let proof = self.solver.factor_definite(unconstrained).map_err(|error| Error::of_factor(error, size))?;

@@ -47,8 +47,8 @@ impl Level {
                 matrix.row(row).filter(|(column, _)| !own.contains(column)).map(|(_, entry)| entry.abs()).sum();
             1.0 / (diagonal + 0.5 * outside)
         };
-        let relaxation = diagonal.par_iter().enumerate().map(relax).collect();
-        let restriction = prolongation.transpose();
+        let (restriction, relaxation) =
+            rayon::join(|| prolongation.transpose(), || diagonal.par_iter().enumerate().map(relax).collect());
         Self { matrix, diagonal, is_aggregated, block, relaxation, prolongation, restriction }
     }
 

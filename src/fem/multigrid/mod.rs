@@ -155,7 +155,7 @@ fn inner(a: &[f64], b: &[f64]) -> f64 {
 }
 
 /// One running sum would wait for each addition before the next.
-fn dot_in_lanes(a: &[f64], b: &[f64]) -> f64 {
+pub(super) fn dot_in_lanes(a: &[f64], b: &[f64]) -> f64 {
     let (a, a_rest) = a.as_chunks::<8>();
     let (b, b_rest) = b.as_chunks::<8>();
     let mut sums = [0.0; 8];

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::degrees::{Degrees, highest_degree};
-use super::discrete::{Discrete, Iteration, NEWTON_STEPS, stabilisation_note};
+use super::discrete::{Discrete, Iteration, NEWTON_STEPS};
 use super::refinement::{Refinement, Solve};
 use super::stepping::march;
 use super::{Method, Monitor, Solver};
@@ -325,9 +325,7 @@ impl Fem {
     fn solve_once(&self, posed: &Arc<Posed>, monitor: &mut Monitor<'_>) -> Result<Outcome> {
         let degrees = self.check(posed)?;
         if posed.is(Kind::Time) {
-            let peclet = if self.iteration.may_stabilise { posed.excessive_peclet_at_start(&degrees)? } else { None };
-            monitor.journal.notes.extend(peclet.map(stabilisation_note));
-            return march(&posed.stabilised(peclet.is_some()), &degrees, &self.step_options(), monitor);
+            return march(posed, &degrees, &self.step_options(), self.iteration.may_stabilise, monitor);
         }
         let Some(coarse) = &self.coarse else {
             return Discrete::new(posed, &degrees, self.iteration)?.solve(self.guess.as_ref(), monitor);

@@ -234,6 +234,9 @@ impl<'a> Refinement<'a> {
             return Ok(());
         }
         let mut cells = doerfler(&indicators, share_to_refine(worst.value / self.tolerance.limit))?;
+        if cells.is_empty() {
+            cells.extend(0..self.posed.mesh()?.cell_count());
+        }
         if is_blind {
             cells.extend(features.cells);
         }
