@@ -1,7 +1,7 @@
 //! Trains one network with the native kernel and through a luminal graph, and compares the two.
 //!
-//! Usage: `cargo run --release --features luminal --example luminal`, or with `--features cuda` and the argument `cuda`,
-//! or likewise `metal`.
+//! Usage: `cargo run --release --features luminal --example luminal`, or with `--features gpu` and the argument `gpu`, or
+//! likewise `cuda` or `metal`.
 
 use residuum::prelude::*;
 
@@ -16,9 +16,10 @@ pde! {
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let engine = match std::env::args().nth(1).as_deref() {
         None | Some("cpu") => Engine::Luminal,
+        Some("gpu") => Engine::Gpu,
         Some("cuda") => Engine::Cuda,
         Some("metal") => Engine::Metal,
-        Some(other) => return Err(format!("the device is `{other}`, but must be cpu, cuda or metal").into()),
+        Some(other) => return Err(format!("the device is `{other}`, but must be cpu, gpu, cuda or metal").into()),
     };
     let problem = Reaction.on(&Cuboid::<2>::unit())?;
     let method = Pinn::default().optimizer(Adam::new(200).then(Bfgs::new(500)));

@@ -99,6 +99,17 @@ pub enum Error {
         cause: Box<dyn std::error::Error + Send + Sync>,
     },
 
+    /// A graphics card, or whatever else ran a network's graphs, was lost or ran out of memory. In the middle of a
+    /// training, this is the [`error`](Unfinished::error) of [`Error::Unfinished`].
+    #[error("{device} failed: {reason}")]
+    #[non_exhaustive]
+    Device {
+        /// Its name.
+        device: String,
+        /// The driver's words.
+        reason: String,
+    },
+
     /// A field was evaluated where it is not defined.
     #[error("the point {point:?} is outside the domain")]
     #[non_exhaustive]

@@ -71,8 +71,12 @@ impl Cluster {
     /// any one is printed and ends them all. With one, it is returned as usual.
     ///
     /// With the feature `mpi` this can be called once in a process. Without it there is one rank, and being started as
-    /// one of several is an error.
+    /// one of several is an error. With the feature `cuda` it narrows `CUDA_VISIBLE_DEVICES` to this rank's device, and
+    /// so should be called before other threads are started.
     pub fn run<T, E: Display + From<Error>>(program: impl FnOnce(Self) -> Result<T, E>) -> Result<T, E> {
+        // Before MPI, which may itself start the driver.
+        #[cfg(feature = "cuda")]
+        crate::network::reserve_cuda_device();
         let world = world::start()?;
         let cluster = world.cluster();
         if cluster.size == 1 {
@@ -106,6 +110,13 @@ impl Cluster {
     /// The cluster that this thread trains in, if it has several ranks.
     pub(crate) fn current() -> Option<Self> {
         CURRENT.get()
+    }
+
+    /// The number of this process among those on its machine, as the launcher tells it.
+    #[cfg(any(feature = "cuda", feature = "gpu"))]
+    pub(crate) fn local_rank() -> Option<usize> {
+        let variables = ["OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "MV2_COMM_WORLD_LOCAL_RANK", "SLURM_LOCALID"];
+        variables.into_iter().find_map(|name| std::env::var(name).ok()?.parse().ok())
     }
 
     /// Whether this process is the one that prints and writes.

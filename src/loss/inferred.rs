@@ -3,6 +3,7 @@
 use residuum_algebra::{Cholesky, Matrix, norm};
 
 use super::conditions::observations::MisfitWeights;
+use super::total::Gram;
 use super::{Loss, Setting};
 use crate::Result;
 use crate::network::Model;
@@ -38,7 +39,7 @@ impl Sensitivity {
     fn new(linearisation: Linearisation) -> Option<Self> {
         let (gram, jacobian) = match linearisation {
             Linearisation::Weights { gram, .. } => (gram, None),
-            Linearisation::Residuals { jacobian } => (jacobian.outer_gram(), Some(jacobian)),
+            Linearisation::Residuals { jacobian, gram } => (gram, Some(jacobian)),
             Linearisation::Implicit { .. } => return None,
         };
         let trace: f64 = (0..gram.rows()).map(|k| gram.get(k, k)).sum();
@@ -58,7 +59,7 @@ impl Loss {
             return Ok(Vec::new());
         }
         let deviations = self.deviations(setting, weights, numbers.len());
-        let sensitivity = Sensitivity::new(self.linearisation(weights, Vec::new())?);
+        let sensitivity = Sensitivity::new(self.linearisation(weights, Gram::Exact)?);
         let mut inferred = Vec::new();
         for sought in numbers {
             let bias = model.output_bias(sought.component);

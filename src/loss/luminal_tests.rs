@@ -4,9 +4,9 @@ use residuum_algebra::{max_norm, minus};
 
 use super::tests::{posed, setting, spaces, test_functions};
 use super::*;
-use crate::network::Model;
+use crate::network::{Model, engines, tolerance};
 use crate::optimize::{CostFunction, Linearisation};
-use crate::{Dirichlet, Engine, Function, Mesh, Network, Points, pde};
+use crate::{Dirichlet, Engine, Function, Mesh, Network, Points, Precision, pde};
 
 pde! {
     struct Reaction { heat: Function }
@@ -58,36 +58,48 @@ pde! {
     periodic "left" = "right";
 }
 
+pde! {
+    struct Beam;
+    unknown u;
+    lap(lap(u)) + u * dx(dx(dx(u))) = 1;
+    on boundary: u = 0, dx(u) = x;
+}
+
 /// Checks each part alone, so that a large one cannot hide a small one.
 fn assert_agrees(case: &str, setting: &Setting, recipe: impl Fn(&Setting) -> Result<Summands>) {
     let [inputs, outputs] = setting.posed.inputs_and_outputs();
-    let network = Network::mlp([7, 5]);
-
+    let network = Network::mlp([9, 5]);
     let model = Model::new(&network, &vec![0.0; inputs], &vec![2.0; inputs], outputs).unwrap();
     let weights = model.initial_weights(3);
-    let evaluate = |engine: Engine| {
+    let evaluate = |engine: Engine, precision: Precision| {
         let of_part = |part| {
-            let mut loss = Loss::new(engine.backend(&model, None).unwrap(), vec![part], 0);
+            let mut loss = Loss::new(engine.backend(&model, Some(precision)).unwrap(), vec![part], 0);
             let mut gradient = vec![f64::NAN; weights.len()];
             let values = vec![loss.gradient(&weights, &mut gradient), loss.value(&weights)];
-            let matrix = match loss.linearise(&weights).unwrap() {
-                Linearisation::Weights { gram: matrix, .. } | Linearisation::Residuals { jacobian: matrix } => matrix,
+            let residuals = loss.residuals(&weights);
+            let pulled = loss.pull_back(&weights, &(0..residuals.len()).map(|k| (k as f64).cos()).collect::<Vec<_>>());
+            let gram = match loss.linearise(&weights).unwrap() {
+                Linearisation::Weights { gram, .. } | Linearisation::Residuals { gram, .. } => gram,
                 Linearisation::Implicit { .. } => unreachable!("the network is small"),
             };
-            [values, gradient, matrix.values().to_vec()]
+            loss.check_device().unwrap();
+            let upper =
+                (0..gram.rows()).flat_map(|i| (i..gram.rows()).map(move |j| (i, j))).map(|(i, j)| gram.get(i, j));
+            [values, gradient, residuals, pulled, upper.collect()]
         };
         recipe(setting).unwrap().into_iter().flat_map(of_part).collect::<Vec<_>>()
     };
-    let expected = evaluate(Engine::Native);
-    let has_metal = cfg!(all(feature = "metal", target_os = "macos"));
-    let engines = [(Engine::Luminal, true), (Engine::Cuda, cfg!(feature = "cuda")), (Engine::Metal, has_metal)];
-    for (engine, _) in engines.into_iter().filter(|(_, is_built)| *is_built) {
-        for (place, (found, expected)) in evaluate(engine).iter().zip(&expected).enumerate() {
+    let expected = evaluate(Engine::Native, Precision::F64);
+    for (engine, precision) in engines() {
+        for (place, (found, expected)) in evaluate(engine, precision).iter().zip(&expected).enumerate() {
             let error = max_norm(&minus(found, expected));
             let size = max_norm(expected);
-            let what = ["value", "gradient", "matrix"][place % 3];
-            let part = place / 3;
-            assert!(error < 1e-4 * size, "{case}, {engine}: the {what} of part {part} is off by {error:e} in {size:e}");
+            let what = ["value", "gradient", "residual", "pullback", "matrix"][place % 5];
+            let part = place / 5;
+            assert!(
+                found.iter().all(|value| value.is_finite()) && error <= tolerance(precision) * size,
+                "{case}, {engine} in {precision:?}: the {what} of part {part} is off by {error:e} in {size:e}"
+            );
         }
     }
 }
@@ -132,6 +144,14 @@ fn so_do_the_losses_of_eigenproblems_and_of_problems_in_time() {
         RayleighQuotient(Sampling::fixed(points)).summands(setting)
     });
     assert_agrees("PINN", &wave, |setting| StrongResidual::new(Sampling::fixed(points), None).summands(setting));
+}
+
+#[test]
+fn so_does_a_loss_of_the_fourth_order() {
+    let setting = setting(&posed(Beam, &Mesh::<1>::unit_cube(2).unwrap()), &Dirichlet::Penalty(20.0));
+    assert_agrees("PINN", &setting, |setting| {
+        StrongResidual::new(Sampling::fixed(Points::sobol(100)), None).summands(setting)
+    });
 }
 
 #[test]

@@ -7,8 +7,8 @@ use residuum_algebra::{Matrix, dot};
 use super::conditions::observations;
 use super::term::{MAX_ENTRIES, Summands, require_storable, sums};
 use super::{Formulation, Setting, Term};
-use crate::network::{Backend, Model};
-use crate::optimize::{CostFunction, Linearisation, Sketch};
+use crate::network::{Backend, DeviceState, Model};
+use crate::optimize::{CostFunction, Linearisation};
 use crate::trial::frozen_weights;
 use crate::{Engine, Error, Precision, Result};
 
@@ -62,11 +62,20 @@ impl Blueprint {
         summands.extend(observations::summands(&self.central, nodal.as_ref())?);
 
         let order = summands.iter().map(|summand| summand.order()).max().unwrap_or(0);
-        self.engine.require_order(order)?;
+        Engine::require_order(order)?;
         self.model.require_order(order)?;
         let frozen = frozen_weights(&self.central.posed, &self.model);
         Ok(Loss::new(self.backend()?, summands, seed).freezing(frozen))
     }
+}
+
+/// What a Gauss-Newton matrix has to be.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Gram {
+    /// From all rows, in double precision.
+    Exact,
+    /// Good enough for a step: from the device, or from sketches, where that is quicker.
+    Quick,
 }
 
 pub(crate) struct Loss {
@@ -122,12 +131,22 @@ impl Loss {
         self.summands.iter().map(|summand| summand.residual_count()).sum()
     }
 
-    /// It is exact unless some summands have `sketches`.
-    pub(super) fn linearisation(&mut self, weights: &[f64], sketches: Vec<Option<Sketch>>) -> Result<Linearisation> {
+    pub fn device(&self) -> Option<DeviceState> {
+        self.network.device()
+    }
+
+    pub fn check_device(&self) -> Result<()> {
+        self.network.check_device()
+    }
+
+    pub(super) fn linearisation(&mut self, weights: &[f64], kind: Gram) -> Result<Linearisation> {
         let rows = self.residual_count();
         let count = weights.len();
         if rows < count && rows * count <= MAX_ENTRIES && self.is_sum_of_squares() {
-            return Ok(Linearisation::Residuals { jacobian: self.jacobian(weights)? });
+            let jacobian = self.jacobian(weights)?;
+            let gram =
+                if kind == Gram::Quick { sums::outer_gram(&*self.network, &jacobian) } else { jacobian.outer_gram() };
+            return Ok(Linearisation::Residuals { jacobian, gram });
         }
         let mut slope = vec![0.0; count];
         self.gradient(weights, &mut slope);
@@ -137,7 +156,17 @@ impl Loss {
         if count > MAX_WEIGHTS {
             return Ok(Linearisation::Implicit { slope });
         }
-        let mut gram = match sums::gram(&self.summands, &*self.network, count, 0..count, &sketches) {
+        let network = &*self.network;
+        let mut sketches = Vec::new();
+        let gram = if kind == Gram::Exact {
+            sums::gram(&self.summands, network, count, 0..count, &[])
+        } else if let Some(sum) = network.gram_sum(count) {
+            sums::device_gram(&self.summands, network, count, sum)
+        } else {
+            sketches = sums::sketches(&self.summands, network, count);
+            sums::gram(&self.summands, network, count, 0..count, &sketches)
+        };
+        let mut gram = match gram {
             Err(Error::TooLarge { .. }) => return Ok(Linearisation::Implicit { slope }),
             other => other?,
         };
@@ -187,7 +216,7 @@ impl CostFunction for Loss {
     }
 
     fn linearise(&mut self, weights: &[f64]) -> Result<Linearisation> {
-        self.linearisation(weights, sums::sketches(&self.summands, &*self.network, weights.len()))
+        self.linearisation(weights, Gram::Quick)
     }
 
     fn residuals(&mut self, weights: &[f64]) -> Vec<f64> {
@@ -215,7 +244,8 @@ impl CostFunction for Loss {
 
     fn check_finite(&mut self, weights: &[f64]) -> Result<()> {
         self.set_weights(weights);
-        self.summands.iter().try_for_each(|summand| summand.check_finite(&*self.network))
+        let finite = self.summands.iter().try_for_each(|summand| summand.check_finite(&*self.network));
+        self.check_device().and(finite)
     }
 
     fn resample(&mut self) -> Result<bool> {

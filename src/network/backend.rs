@@ -2,8 +2,11 @@
 
 use std::ops::Range;
 
-use super::Channels;
+use residuum_algebra::Matrix;
+
 use super::shared::Share;
+use super::{Channels, DeviceState};
+use crate::Result;
 use crate::pde::graph::{ExprId, Graph};
 
 /// The floating-point format in which a network is evaluated.
@@ -35,19 +38,53 @@ pub(crate) type Head<'a> = dyn Fn(Tile<'_>) -> f64 + Sync + 'a;
 /// The part of a loss that couples points. It gets all jets, and seeds that are zero, to which it adds `∂loss/∂jets`.
 pub(crate) type Coupling<'a> = dyn FnMut(&[f64], &mut [f64]) + 'a;
 
-/// A pointwise loss as expressions, for a back end that compiles it together with the network.
+/// Expressions at points, for a back end that compiles them together with the network.
 #[derive(Clone, Copy)]
 #[cfg_attr(not(feature = "luminal"), expect(dead_code))]
-pub(crate) struct PointwiseLoss<'a> {
+pub(crate) struct Formula<'a> {
     pub graph: &'a Graph,
-    /// The loss is the sum of these, or of their squares. Their leaves are jets and stored values.
+    /// Their leaves are jets and stored values.
     pub terms: &'a [ExprId],
-    pub is_squared: bool,
     /// `width` stored values for each point.
     pub stored: &'a [f64],
     pub width: usize,
-    /// The same loss, for any other back end.
+}
+
+impl Formula<'_> {
+    /// The same at some of its points.
+    pub fn at(self, points: &Range<usize>) -> Self {
+        Self { stored: &self.stored[points.start * self.width..points.end * self.width], ..self }
+    }
+}
+
+/// How the values of a formula make one number.
+#[derive(Clone, Copy)]
+pub(crate) enum Reduction<'a> {
+    Sum,
+    Squares,
+    /// A sum with a factor for each term at each point, point after point.
+    Weighted(&'a [f64]),
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct PointwiseLoss<'a> {
+    pub formula: Formula<'a>,
+    pub reduction: Reduction<'a>,
+    /// The same loss, for a back end that compiles nothing.
     pub head: &'a Head<'a>,
+}
+
+/// A symmetric matrix that is being summed on a device.
+pub(crate) trait GramSum {
+    /// Adds `rowsᵀ weighted`.
+    fn add_rows(&mut self, rows: &Matrix, weighted: &Matrix);
+
+    /// Adds `JᵀJ` for the Jacobian of a formula's values, which never leaves the device. It adds nothing, and says so, if
+    /// the device cannot evaluate the formula.
+    fn add_formula(&mut self, points: &[f64], channels: &Channels, formula: Formula<'_>) -> bool;
+
+    /// Adds the upper triangle of the sum to that of `gram`.
+    fn add_to(self: Box<Self>, gram: &mut Matrix);
 }
 
 /// Evaluates one model and differentiates it by its weights.
@@ -60,6 +97,11 @@ pub(crate) trait Backend: Send + Sync {
 
     /// Writes `out[point * slots + slot]`.
     fn jets(&self, points: &[f64], channels: &Channels, out: &mut [f64]);
+
+    /// The terms of a formula, point after point, if this back end compiles it.
+    fn values(&self, _points: &[f64], _channels: &Channels, _formula: Formula<'_>) -> Option<Vec<f64>> {
+        None
+    }
 
     /// Adds `Σ seed ∂jet/∂weights` to `gradient`. The seeds are laid out as [`Backend::jets`] writes.
     #[cfg_attr(not(any(test, feature = "luminal")), allow(dead_code))]
@@ -79,10 +121,10 @@ pub(crate) trait Backend: Send + Sync {
         &self,
         points: &[f64],
         channels: &Channels,
-        formula: &PointwiseLoss<'_>,
+        loss: &PointwiseLoss<'_>,
         gradient: Option<&mut [f64]>,
     ) -> f64 {
-        self.sum(points, channels, formula.head, gradient)
+        self.sum(points, channels, loss.head, gradient)
     }
 
     /// Writes `Σ seed ∂jet/∂weight`, summed over the slots of one point, to
@@ -99,5 +141,20 @@ pub(crate) trait Backend: Send + Sync {
     /// This rank's share of the work, if it is shared among ranks.
     fn own_share(&self) -> Option<&Share> {
         None
+    }
+
+    /// A zero matrix of this many rows on the device, if there is one that forms Gram matrices. It holds one at a time, and
+    /// only what this rank adds.
+    fn gram_sum(&self, _size: usize) -> Option<Box<dyn GramSum + '_>> {
+        None
+    }
+
+    fn device(&self) -> Option<DeviceState> {
+        None
+    }
+
+    /// Fails if the device has. From then on, every result is NaN.
+    fn check_device(&self) -> Result<()> {
+        Ok(())
     }
 }

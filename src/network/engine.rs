@@ -6,35 +6,39 @@ use super::shared::shared;
 use super::{Backend, Model, Precision, backend};
 use crate::{Error, Result};
 
+const MAX_ORDER: usize = 4;
+
 /// What evaluates a network and its gradient during training.
 ///
-/// All but the first build a graph with the crate `luminal`, compute in single precision, and need a feature of this
-/// crate. Without that feature, or without the device, solving is an error.
+/// All but the first build a graph with the crate `luminal`, and need a feature of this crate. Without that feature, or
+/// without the device, solving is an error. `docs/backends.md` says what has been run where.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Engine {
     /// This crate's own kernel, which is the fastest on a processor.
     #[default]
     Native,
-    /// A graph on the processor. It needs the feature `luminal`.
+    /// A graph on the processor, in single precision. It needs the feature `luminal`.
     Luminal,
-    /// A graph on the first NVIDIA device. It needs the feature `cuda`, and has never been run by this project.
+    /// A graph on an NVIDIA device, in single precision. It needs the feature `cuda`.
     Cuda,
-    /// A graph on an Apple device. It needs the feature `metal`, and has never been compiled or run by this project.
+    /// [`Engine::Gpu`] on an Apple device, in single precision. It needs the feature `metal`, and macOS.
     Metal,
+    /// Compute shaders on any graphics card, in double precision if it has that. It needs the feature `gpu`.
+    ///
+    /// The environment variable `WGPU_ADAPTER_NAME` chooses an adapter by a part of its name. One that works in software is
+    /// used only if it is chosen so.
+    Gpu,
 }
 
 impl Engine {
-    /// Refuses a loss with derivatives of this order, unless its back ends take them.
-    pub(crate) fn require_order(self, order: usize) -> Result<()> {
-        let expected = match self {
-            Self::Native if order > 4 => "at most 4".into(),
-            Self::Luminal | Self::Cuda | Self::Metal if order > 2 => {
-                format!("at most 2 in a graph for {self}; `Engine::Native` takes up to 4")
-            }
-            _ => return Ok(()),
-        };
-        Err(Error::invalid("the order of the derivatives in the loss", order, expected))
+    /// Refuses a loss with derivatives of this order, unless the back ends take them.
+    pub(crate) fn require_order(order: usize) -> Result<()> {
+        if order > MAX_ORDER {
+            let name = "the order of the derivatives in the loss";
+            return Err(Error::invalid(name, order, format!("at most {MAX_ORDER}")));
+        }
+        Ok(())
     }
 
     /// A back end that trains `model`, on all ranks if this thread is in a cluster. Without a `precision`, it has the
@@ -49,20 +53,21 @@ impl Engine {
             Self::Luminal => "`luminal`",
             Self::Cuda => "`cuda`",
             Self::Metal => "`metal`, on macOS",
+            Self::Gpu => "`gpu`",
         };
         if model.has_custom_activation() {
             return Err(Error::unsupported(format!(
                 "a custom activation is a closure, which cannot be put in a graph for {self}; use `Engine::Native`"
             )));
         }
-        if precision == Some(Precision::F64) {
+        if precision == Some(Precision::F64) && self != Self::Gpu {
             return Err(Error::unsupported(format!(
                 "{self} computes in single precision only; leave out `Precision::F64`, or use `Engine::Native`"
             )));
         }
         #[cfg(feature = "luminal")]
-        if let Some(target) = super::luminal::Target::of(self) {
-            return super::luminal::backend(model, target);
+        if let Some(backend) = super::luminal::backend(self, model, precision)? {
+            return Ok(backend);
         }
         Err(Error::unsupported(format!("{self} needs residuum to be built with its feature {needed}")))
     }
@@ -75,6 +80,7 @@ impl fmt::Display for Engine {
             Self::Luminal => "luminal on the processor",
             Self::Cuda => "luminal on CUDA",
             Self::Metal => "luminal on Metal",
+            Self::Gpu => "luminal on a graphics adapter",
         })
     }
 }

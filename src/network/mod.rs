@@ -9,11 +9,13 @@ mod backend;
 mod channels;
 mod cpu;
 mod custom;
+mod device;
 mod engine;
 mod initial;
 #[cfg(feature = "luminal")]
 mod luminal;
 mod model;
+mod plan;
 #[cfg(test)]
 mod reference;
 mod reshape;
@@ -21,8 +23,13 @@ mod shared;
 
 pub(crate) use activation::{Activation, AnyActivation};
 pub(crate) use architecture::{Network, Topology};
-pub(crate) use backend::{Backend, Coupling, Head, PointwiseLoss, Precision, Tile};
+pub(crate) use backend::{Backend, Coupling, Formula, GramSum, Head, PointwiseLoss, Precision, Reduction, Tile};
 pub(crate) use channels::Channels;
+pub(crate) use device::{DeviceState, Traffic};
+#[cfg(feature = "cuda")]
+pub(crate) use luminal::reserve_cuda_device;
+#[cfg(all(test, feature = "luminal"))]
+pub(crate) use luminal::tests::{engines, tolerance};
 pub(crate) use model::Model;
 
 pub(crate) mod exports {

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use super::{Backend, Channels, Coupling, Head, Model, PointwiseLoss, Tile};
+use super::{Backend, Channels, Coupling, DeviceState, GramSum, Head, Model, PointwiseLoss, Reduction, Tile};
 use crate::cluster::Cluster;
+use crate::{Error, Result};
 
 /// Gives every rank the results for all points, as if it were alone.
 struct Shared(Share);
@@ -95,13 +96,17 @@ impl Backend for Share {
         &self,
         points: &[f64],
         channels: &Channels,
-        formula: &PointwiseLoss<'_>,
+        loss: &PointwiseLoss<'_>,
         gradient: Option<&mut [f64]>,
     ) -> f64 {
         let (own, points) = self.own(points);
-        let stored = &formula.stored[scaled(&own, formula.width)];
-        let head = &shifted(formula.head, own.start);
-        self.network.total(points, channels, &PointwiseLoss { stored, head, ..*formula }, gradient)
+        let formula = loss.formula.at(&own);
+        let reduction = match loss.reduction {
+            Reduction::Weighted(factors) => Reduction::Weighted(&factors[scaled(&own, formula.terms.len())]),
+            other => other,
+        };
+        let head = &shifted(loss.head, own.start);
+        self.network.total(points, channels, &PointwiseLoss { formula, reduction, head }, gradient)
     }
 
     fn rows(&self, points: &[f64], channels: &Channels, rows_per_point: usize, head: &Head<'_>, out: &mut [f64]) {
@@ -138,10 +143,10 @@ impl Backend for Shared {
         &self,
         points: &[f64],
         channels: &Channels,
-        formula: &PointwiseLoss<'_>,
+        loss: &PointwiseLoss<'_>,
         gradient: Option<&mut [f64]>,
     ) -> f64 {
-        self.0.add_up(gradient, |own| self.0.total(points, channels, formula, own))
+        self.0.add_up(gradient, |own| self.0.total(points, channels, loss, own))
     }
 
     fn rows(&self, points: &[f64], channels: &Channels, rows_per_point: usize, head: &Head<'_>, out: &mut [f64]) {
@@ -153,5 +158,22 @@ impl Backend for Shared {
 
     fn own_share(&self) -> Option<&Share> {
         Some(&self.0)
+    }
+
+    fn gram_sum(&self, size: usize) -> Option<Box<dyn GramSum + '_>> {
+        self.0.network.gram_sum(size)
+    }
+
+    fn device(&self) -> Option<DeviceState> {
+        self.0.network.device()
+    }
+
+    fn check_device(&self) -> Result<()> {
+        let own = self.0.network.check_device();
+        if self.device().is_some() && Cluster::any(own.is_err()) {
+            return own
+                .and(Err(Error::Device { device: "a device".into(), reason: "it is that of another rank".into() }));
+        }
+        own
     }
 }

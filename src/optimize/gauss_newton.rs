@@ -76,7 +76,7 @@ impl Descent for Damped {
                 sketches = own;
                 (gram, slope, None)
             }
-            Linearisation::Residuals { jacobian } => (jacobian.outer_gram(), residuals.clone(), Some(jacobian)),
+            Linearisation::Residuals { jacobian, gram } => (gram, residuals.clone(), Some(jacobian)),
             Linearisation::Implicit { slope } => {
                 return Ok(descend(objective, weights, (loss, slope), &mut self.damping));
             }

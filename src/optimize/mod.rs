@@ -25,8 +25,8 @@ use crate::Result;
 pub(crate) enum Linearisation {
     /// The upper triangle of `JᵀMJ`, and half the gradient. The matrix is that of the sketches, where there are any.
     Weights { gram: Matrix, slope: Vec<f64>, sketches: Vec<Sketch> },
-    /// `J` itself, for a sum of squares with fewer residuals than weights.
-    Residuals { jacobian: Matrix },
+    /// `J` itself and the upper triangle of `JJᵀ`, for a sum of squares with fewer residuals than weights.
+    Residuals { jacobian: Matrix, gram: Matrix },
     /// Only half the gradient, if neither matrix would fit in memory.
     Implicit { slope: Vec<f64> },
 }
@@ -217,7 +217,7 @@ mod tests {
             Ok(if self.in_weight_space {
                 Linearisation::Weights { gram, slope, sketches: Vec::new() }
             } else {
-                Linearisation::Residuals { jacobian }
+                Linearisation::Residuals { gram: jacobian.outer_gram(), jacobian }
             })
         }
 

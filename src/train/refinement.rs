@@ -48,11 +48,13 @@ impl Run {
         let weights = self.best.weights.clone();
         let mut network = self.blueprint.backend()?;
         network.set_weights(&weights);
-        collocation.add_points(&self.blueprint.settings(seed), &*network, refinement.count)?;
+        let added = collocation.add_points(&self.blueprint.settings(seed), &*network, refinement.count);
+        network.check_device().and(added)?;
 
         self.loss = self.blueprint.build(collocation, seed)?;
         self.loss.check_finite(&weights)?;
         let loss = self.loss.value(&weights);
+        self.check_devices()?;
         self.best = Best::new(weights, loss, self.check.as_mut());
         self.position = Position::new(&self.stages, 0, &self.best, 1.0)?;
         Ok(())

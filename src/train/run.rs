@@ -1,5 +1,6 @@
 //! The iterations of a training, one at a time.
 
+use std::ops::Add;
 use std::sync::Arc;
 
 use super::patience::Patience;
@@ -7,6 +8,7 @@ use super::tolerance::{Stopping, Verdict};
 use super::{Checkpoint, Measurement, PointRefinement};
 use crate::field::AnyField;
 use crate::loss::{Blueprint, Loss, StrongResidual, normalise};
+use crate::network::Traffic;
 use crate::optimize::{CostFunction, Descent, Stage};
 use crate::posed::Kind;
 use crate::solve::{Algorithm, Cause, Failure, Journal, Outcome, Record, Stop};
@@ -36,6 +38,8 @@ pub(crate) struct Run {
     pub(super) position: Position,
     pub(super) best: Best,
     pub(super) failure: Option<Failure>,
+    /// That of the last whole iteration, if a device counts it.
+    pub(super) traffic: Option<Traffic>,
 }
 
 /// The best weights so far.
@@ -122,9 +126,11 @@ impl Run {
                 Some(_) => self.begin_round().unwrap_or_else(|error| self.fail(error.into())),
                 None => {
                     self.position.iteration += 1;
+                    let earlier = self.all_traffic();
                     let record = self.iterate(journal)?;
                     self.keep_checkpoint(journal);
                     if record.is_some() {
+                        self.traffic = self.all_traffic().zip(earlier).map(|(now, earlier)| now - earlier);
                         return Ok(record);
                     }
                 }
@@ -161,7 +167,13 @@ impl Run {
 
     /// One step of the current optimiser. It has no record if it fails to move.
     fn iterate(&mut self, journal: &mut Journal) -> Result<Option<Record>> {
-        match self.position.descent.step(&mut self.loss, &mut self.position.weights) {
+        let outcome = self.position.descent.step(&mut self.loss, &mut self.position.weights);
+        // An optimiser may take the NaN of a failed device for a step that was too long.
+        if let Err(error) = self.check_devices() {
+            self.fail(error.into());
+            return Ok(None);
+        }
+        match outcome {
             Ok(Some(loss)) if !loss.is_finite() => {
                 let error = self.loss.check_finite(&self.position.weights).err();
                 self.fail(
@@ -231,6 +243,24 @@ impl Run {
         has_stalled
     }
 
+    fn losses(&self) -> impl Iterator<Item = &Loss> {
+        std::iter::once(&self.loss).chain(&self.check)
+    }
+
+    pub(super) fn check_devices(&self) -> Result<()> {
+        self.losses().try_for_each(Loss::check_device)
+    }
+
+    fn all_traffic(&self) -> Option<Traffic> {
+        self.losses().filter_map(|loss| loss.device()?.traffic).reduce(Add::add)
+    }
+
+    fn note_device(&self, journal: &mut Journal) {
+        let Some(device) = self.loss.device() else { return };
+        let traffic = self.traffic.map_or_else(String::new, |traffic| format!("; the last iteration took {traffic}"));
+        journal.note(format!("the graphs ran on {device}{traffic}"));
+    }
+
     fn fail(&mut self, failure: Failure) {
         self.failure = Some(failure);
         self.position.stop = Some(Stop::Diverged);
@@ -238,6 +268,10 @@ impl Run {
 
     /// The best solution, held against the tolerance if there is one. Its error may have been measured already.
     pub fn finish(mut self, mut measurement: Option<Measurement>, journal: &mut Journal) -> Result<Outcome> {
+        self.note_device(journal);
+        if let Err(error) = self.check_devices() {
+            self.fail(error.into());
+        }
         let mut stop = self.stop().unwrap_or(Stop::Requested);
         if let Some(stopping) = self.stopping.take() {
             let conclusion = stopping.conclude(stop, &self.best.weights, self.best.loss);
@@ -281,6 +315,7 @@ impl Outcome {
         }
         if self.failure.is_none() {
             self.findings.inferred = loss.inferred(&blueprint.central, &blueprint.model, weights)?;
+            self.failure = loss.check_device().err().map(Into::into);
         }
         if posed.is(Kind::Eigenvalue) {
             match normalise(posed, &self.field) {

@@ -104,6 +104,7 @@ impl Run {
         let is_energy = plan.loss.is_energy();
         let untrained_loss = if start.is_some() { loss.value(&random).max(first_loss) } else { first_loss };
         let remaining = if start.is_some() { loss.remaining(&weights, &random) } else { 1.0 };
+        loss.check_device()?;
         let stopping = match &options.tolerance {
             Some(tolerance) => Some(Stopping::new(tolerance, &interpretation, is_energy, &weights, first_loss)?),
             None => None,
@@ -126,6 +127,7 @@ impl Run {
             best,
             stopping,
             failure: None,
+            traffic: None,
         };
 
         Ok(run)

@@ -12,7 +12,7 @@ use crate::optimize::{CostFunction, Stage};
 use crate::posed::Posed;
 use crate::solve::Journal;
 use crate::trial::{Interpretation, Trained};
-use crate::{Engine, Error, GaussNewton, Result};
+use crate::{Error, GaussNewton, Result};
 
 /// A fit only has to come near: the training does the rest, and a field from elsewhere has an error of its own.
 const FIT_ITERATIONS: usize = 30;
@@ -59,11 +59,7 @@ impl Start {
     pub(super) fn model(&self, posed: &Posed, options: &TrainingOptions, seams: &[usize]) -> Option<Model> {
         let model = &self.network(posed)?.interpretation.model;
         let (lower, upper) = posed.geometry.bounds();
-        let has_period = |axis: &usize| {
-            options.engine == Engine::Native
-                && seams.contains(axis)
-                && model.ranges()[*axis] == [lower[*axis], upper[*axis]]
-        };
+        let has_period = |axis: &usize| seams.contains(axis) && model.ranges()[*axis] == [lower[*axis], upper[*axis]];
         let is_chosen = options.network.as_ref().is_none_or(|chosen| *chosen == model.network);
         (is_chosen && model.periodic_inputs().iter().all(has_period)).then(|| model.clone())
     }

@@ -51,13 +51,18 @@ struct Ended {
     errors: String,
 }
 
-/// Runs the calling test on this machine alone, in `folder`, for a minute at most.
 fn launch(ranks: usize, role: &str, folder: &Path) -> Ended {
+    launch_with(ranks, role, folder, &[])
+}
+
+/// Runs the calling test on this machine alone, in `folder`, for a minute at most.
+fn launch_with(ranks: usize, role: &str, folder: &Path, variables: &[(&str, &str)]) -> Ended {
     let test = std::thread::current().name().expect("a test's thread has its name").to_owned();
     let ended = Command::new("mpirun")
         .args(["--timeout", "60", "--oversubscribe", "--bind-to", "none", "-n", &ranks.to_string()])
         .arg(std::env::current_exe().unwrap())
-        .args(["--exact", &test, "--nocapture", "--quiet"])
+        .args(["--exact", &test, "--include-ignored", "--nocapture", "--quiet"])
+        .envs(variables.iter().copied())
         .envs([("OMPI_ALLOW_RUN_AS_ROOT", "1"), ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"), (ROLE, role)])
         .envs([("OMPI_MCA_pml", "ob1"), ("OMPI_MCA_btl", "self,vader"), ("OMPI_MCA_oob_tcp_if_include", "127.0.0.0/8")])
         .envs([("OMPI_MCA_btl_vader_single_copy_mechanism", "none"), ("OMPI_MCA_mpi_yield_when_idle", "1")])
@@ -98,6 +103,8 @@ fn train_by_every_method(_: Cluster) -> Result<()> {
     train!(Family.on(&Cuboid::<1>::unit())?, "a family": small().parameter_values(3));
     #[cfg(feature = "luminal")]
     train!(Family.on(&Cuboid::<1>::unit())?, "luminal": small().parameter_values(3).engine(Engine::Luminal));
+    #[cfg(feature = "gpu")]
+    train!(Family.on(&Cuboid::<1>::unit())?, "shaders": small().parameter_values(3).engine(Engine::Gpu));
     Ok(())
 }
 
@@ -119,6 +126,37 @@ fn one_rank_and_two_agree_to_rounding() -> Result<()> {
         let tolerance = if case == "luminal" { 1e-3 } else { 1e-7 };
         assert!((one - two).abs() <= tolerance * one.abs(), "{case}: {one:e} on one rank, {two:e} on two");
     }
+    Ok(())
+}
+
+#[test]
+#[cfg(feature = "cuda")]
+#[ignore = "it needs the stand-in for CUDA's driver"]
+fn each_rank_takes_its_own_device_and_all_keep_their_weights_when_one_is_lost() -> Result<()> {
+    if std::env::var(ROLE).is_ok() {
+        Cluster::run(|cluster| -> Result<()> {
+            let method = small().engine(Engine::Cuda).optimizer(Adam::new(100_000));
+            let Err(Error::Unfinished(lost)) = Membrane.on(&Cuboid::<2>::unit())?.solve(method) else {
+                panic!("it went on")
+            };
+            let words = format!("{lost}\n{}", lost.report());
+            std::fs::write(format!("rank-{}", cluster.rank()), words).unwrap();
+            std::fs::write(format!("value-{}", cluster.rank()), lost.solution::<2>()?.at([0.3, 0.3])?.to_string())
+                .unwrap();
+            Ok(())
+        })?;
+        // The harness would take the panic hook, in which the thread of a lost device stays.
+        std::process::exit(0);
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let failure = [("STAND_IN_LOSE_AT", "20000"), ("STAND_IN_SOUND", "0")];
+    let Ended { is_success, errors, .. } = launch_with(2, "lose", folder.path(), &failure);
+    assert!(is_success, "{errors}");
+    let [first, second, values @ ..] = ["rank-0", "rank-1", "value-0", "value-1"]
+        .map(|name| std::fs::read_to_string(folder.path().join(name)).unwrap());
+    assert!(first.contains("\"Stand-in 0\"") && first.contains("another rank"), "{first}");
+    assert!(second.contains("\"Stand-in 1\" failed"), "{second}");
+    assert_eq!(values[0], values[1]);
     Ok(())
 }
 

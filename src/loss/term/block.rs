@@ -8,7 +8,7 @@ use residuum_algebra::Matrix;
 
 use crate::domain::Samples;
 use crate::loss::Setting;
-use crate::network::{Backend, Channels, PointwiseLoss, Tile};
+use crate::network::{Backend, Channels, Formula, GramSum, PointwiseLoss, Reduction, Tile};
 use crate::pde::graph::{Expr, ExprId, Graph, LANES, Leaf, Outputs, Program};
 use crate::posed::{Posed, Table};
 use crate::{Error, Result};
@@ -132,6 +132,11 @@ impl Block {
         self.stored.get_or_init(|| self.posed.run(&self.fixed, &self.samples, None))
     }
 
+    fn formula(&self) -> Formula<'_> {
+        let Table { width, values: stored } = self.stored();
+        Formula { graph: self.posed.graph(), terms: &self.terms, stored, width: *width }
+    }
+
     /// Runs a program on some points. `jet` writes one slot of the network's jets there.
     fn run<'a>(
         &'a self,
@@ -183,19 +188,22 @@ impl Block {
     /// Sums the values or their squares, and adds the gradient of that.
     pub fn total(&self, network: &dyn Backend, gradient: Option<&mut [f64]>, is_squared: bool) -> f64 {
         let head = &self.head(|_, value| if is_squared { (value * value, 2.0 * value) } else { (value, 1.0) });
-        let Table { width, values: stored } = self.stored();
-        let graph = self.posed.graph();
-        let formula = PointwiseLoss { graph, terms: &self.terms, is_squared, stored, width: *width, head };
-        network.total(&self.samples.coordinates, &self.channels, &formula, gradient)
+        let reduction = if is_squared { Reduction::Squares } else { Reduction::Sum };
+        let loss = PointwiseLoss { formula: self.formula(), reduction, head };
+        network.total(&self.samples.coordinates, &self.channels, &loss, gradient)
     }
 
     /// Adds the gradient of the values' inner product with `seeds`.
     pub fn pull_back(&self, network: &dyn Backend, seeds: &[f64], out: &mut [f64]) {
-        network.sum(&self.samples.coordinates, &self.channels, &self.head(|place, _| (0.0, seeds[place])), Some(out));
+        let head = &self.head(|place, _| (0.0, seeds[place]));
+        let loss =
+            PointwiseLoss { formula: self.formula(), reduction: Reduction::Weighted(&seeds[..self.len()]), head };
+        network.total(&self.samples.coordinates, &self.channels, &loss, Some(out));
     }
 
     pub fn values(&self, network: &dyn Backend) -> Vec<f64> {
-        self.table(network, false).values
+        let compiled = network.values(&self.samples.coordinates, &self.channels, self.formula());
+        compiled.unwrap_or_else(|| self.table(network, false).values)
     }
 
     /// Adds the gradient of a function of all the values, with one forward pass. `derivatives` maps the values to the
@@ -265,6 +273,14 @@ impl Block {
             network.rows(points, &self.channels, count, &head, matrix.values_mut());
             sink(first * count, &matrix);
         }
+    }
+
+    /// Adds the products of those rows with themselves, if the device can form the rows.
+    pub fn add_gram(&self, network: &dyn Backend, sum: &mut dyn GramSum) -> bool {
+        let own = network.points_with_rows(self.samples.len());
+        let inputs = self.samples.dimension;
+        let points = &self.samples.coordinates[own.start * inputs..own.end * inputs];
+        sum.add_formula(points, &self.channels, self.formula().at(&own))
     }
 
     pub fn check_finite(&self, network: &dyn Backend) -> Result<(), Error> {

@@ -25,7 +25,7 @@ use residuum_algebra::Matrix;
 pub(super) use squares::Squares;
 pub use symbols::Symbols;
 
-use crate::network::Backend;
+use crate::network::{Backend, GramSum};
 use crate::{Error, Result};
 
 /// The most entries that a stored Jacobian may have: 1 GiB.
@@ -56,6 +56,11 @@ pub(crate) trait Summand: Send + Sync {
 
     /// Gives the rows in order, in blocks whose products sum to `JᵀMJ`.
     fn rows(&self, network: &dyn Backend, weights: usize, sink: &mut RowSink<'_>) -> Result<()>;
+
+    /// Adds `JᵀMJ` to a sum on a device without bringing the rows to the host, if it is pointwise and can.
+    fn add_gram(&self, _network: &dyn Backend, _sum: &mut dyn GramSum) -> bool {
+        false
+    }
 
     /// Fails with the first place where it, or its derivative, is not finite.
     fn check_finite(&self, network: &dyn Backend) -> Result<()>;

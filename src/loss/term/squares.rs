@@ -6,7 +6,7 @@ use super::{Block, Draw, RowSink, Summand};
 use crate::Result;
 use crate::domain::Samples;
 use crate::loss::Setting;
-use crate::network::Backend;
+use crate::network::{Backend, GramSum};
 use crate::pde::graph::{Expr, ExprId, Leaf};
 use crate::scalar::Real;
 
@@ -66,6 +66,10 @@ impl Summand for Squares {
     fn rows(&self, network: &dyn Backend, weights: usize, sink: &mut RowSink<'_>) -> Result<()> {
         self.block.rows(network, weights, |_, rows| sink(rows, rows));
         Ok(())
+    }
+
+    fn add_gram(&self, network: &dyn Backend, sum: &mut dyn GramSum) -> bool {
+        self.block.add_gram(network, sum)
     }
 
     fn check_finite(&self, network: &dyn Backend) -> Result<()> {

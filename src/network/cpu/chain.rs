@@ -6,9 +6,9 @@
 
 use super::activate::{Rows, activate};
 use super::matrix::Matrix;
-use super::plan::{Partition, Plan};
 use super::simd::{Float, Kernel, Vector};
 use crate::network::AnyActivation;
+use crate::network::plan::{Partition, Plan};
 
 /// What the reverse pass needs to know of an activated layer.
 #[derive(Default)]

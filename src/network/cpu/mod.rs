@@ -9,7 +9,6 @@ mod chain;
 mod elementary;
 mod matrix;
 mod pass;
-mod plan;
 mod product;
 mod schedule;
 mod simd;

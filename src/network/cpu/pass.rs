@@ -9,11 +9,11 @@ use pulp::Arch;
 
 use super::chain::{self, Slopes};
 use super::matrix::Matrix;
-use super::plan::{self, Plan};
 use super::product::multiply;
 use super::simd::{Float, Kernel};
 use super::tanh;
 use crate::network::architecture::{Layer, Skip};
+use crate::network::plan::{self, Plan};
 use crate::network::{Activation, Channels, Model};
 
 /// A model with its weights, ready for the products.

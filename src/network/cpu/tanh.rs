@@ -6,9 +6,9 @@
 
 use super::elementary::{derivatives, tanh_slope};
 use super::matrix::Matrix;
-use super::plan::Plan;
 use super::simd::{Float, Kernel, Vector};
 use crate::network::Activation;
+use crate::network::plan::Plan;
 
 /// Replaces the jets of a layer's arguments by those of their tanh.
 pub(super) struct Forward<'a, T> {

@@ -7,14 +7,26 @@ use luminal::op::{self, Operator};
 use luminal::prelude::symbolic::Expression;
 use luminal::prelude::{Graph, NodeIndex, ShapeTracker};
 
+use super::feed::Feed;
+use super::operation::{Dialect, Operation, Primitive};
+
 /// luminal's name for the number of points, which may change from one run to the next.
 pub(super) const POINTS: char = 'n';
+
+/// The most entries of one tensor. It bounds the memory of a run, and luminal counts in `i32`.
+const ENTRIES_PER_TENSOR: usize = 1 << 22;
 
 /// The length of an axis. An axis of length one is repeated to match a longer one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) enum Extent {
     Fixed(usize),
     Points,
+}
+
+impl Extent {
+    pub fn at(self, points: usize) -> usize {
+        if let Self::Fixed(length) = self { length } else { points }
+    }
 }
 
 impl From<Extent> for Expression {
@@ -32,7 +44,7 @@ pub(super) type Shape = [Extent; 2];
 /// A matrix in the graph, stored by rows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct Node {
-    id: NodeIndex,
+    pub id: NodeIndex,
     pub shape: Shape,
 }
 
@@ -46,74 +58,43 @@ impl Node {
     }
 }
 
-/// A matrix within the weights.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Patch {
-    pub start: usize,
-    pub rows: usize,
-    pub columns: usize,
-    pub stride: usize,
-}
-
-impl Patch {
-    /// The index of each entry among the weights, row after row.
-    pub fn places(self) -> impl Iterator<Item = usize> {
-        (0..self.rows).map(move |row| self.start + row * self.stride).flat_map(move |first| first..first + self.columns)
-    }
-}
-
-/// Where the values of an input come from.
-#[derive(Clone, Debug, PartialEq)]
-pub(super) enum Feed {
-    Constant(Vec<f32>),
-    Weights(Patch),
-    /// The points, mapped to `[-1, 1]`.
-    Points,
-    /// One column of the table that comes with the points.
-    Column(usize),
-}
-
-/// An operation on each entry.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Primitive {
-    Exp2,
-    Log2,
-    Sin,
-    Sqrt,
-    Recip,
-    /// The maximum over an axis of length one, which turns NaN into -∞ and keeps all else.
-    DropNan,
-    Add,
-    Mul,
-    Mod,
-    LessThan,
-}
-
 #[derive(PartialEq, Eq, Hash)]
 enum Recipe {
-    Number(u32),
-    Entries(Primitive, Vec<Node>),
+    Number(u64),
+    Entries(Operation, Vec<Node>),
     Spread(Node, Shape),
     Product([(Node, bool); 2]),
 }
 
-/// A graph of primitives, with its inputs and outputs.
+/// A graph, with its inputs and outputs.
 pub(super) struct Built {
     /// Boxed, because the operations of a device point into it.
     pub graph: Box<Graph>,
-    pub inputs: Vec<(Feed, NodeIndex)>,
+    pub inputs: Vec<(Feed, Node)>,
     pub outputs: Vec<NodeIndex>,
 }
 
+impl Built {
+    /// The most points in a run for which whole tensors are stored. The matrices of weights show how wide those are.
+    pub fn batch_length(&self) -> usize {
+        let widest = self.inputs.iter().flat_map(|(_, node)| node.shape).fold(1, |most, axis| most.max(axis.at(1)));
+        ENTRIES_PER_TENSOR / widest
+    }
+}
+
 /// Equal expressions become one node.
-#[derive(Default)]
 pub(super) struct Builder {
+    pub dialect: Dialect,
     graph: RefCell<Box<Graph>>,
-    inputs: RefCell<Vec<(Feed, NodeIndex)>>,
+    inputs: RefCell<Vec<(Feed, Node)>>,
     known: RefCell<HashMap<Recipe, Node>>,
 }
 
 impl Builder {
+    pub fn new(dialect: Dialect) -> Self {
+        Self { dialect, graph: RefCell::default(), inputs: RefCell::default(), known: RefCell::default() }
+    }
+
     fn add(&self, operator: impl Operator + 'static, sources: &[(NodeIndex, ShapeTracker)]) -> NodeIndex {
         let mut graph = self.graph.borrow_mut();
         sources.iter().fold(graph.add_op(operator), |new, &(id, view)| new.input(id, 0, view)).finish()
@@ -127,38 +108,45 @@ impl Builder {
     }
 
     pub fn input(&self, feed: Feed, shape: Shape) -> Node {
-        let id = self.graph.borrow_mut().tensor::<()>().id;
-        self.inputs.borrow_mut().push((feed, id));
-        Node { id, shape }
+        let node = Node { id: self.graph.borrow_mut().tensor::<()>().id, shape };
+        self.inputs.borrow_mut().push((feed, node));
+        node
     }
 
-    /// It is an input rather than luminal's `Constant`: the device compilers rewrite patterns around constants near
-    /// ±1, and delete nodes in them that have other uses.
-    pub fn number(&self, value: f32) -> Node {
-        self.once(Recipe::Number(value.to_bits()), || self.input(Feed::Constant(vec![value]), [Extent::Fixed(1); 2]))
+    /// It is an input rather than luminal's `Constant`: `luminal_cuda` rewrites patterns around constants near ±1,
+    /// and deletes nodes in them that have other uses.
+    pub fn number(&self, value: f64) -> Node {
+        self.once(Recipe::Number(value.to_bits()), || self.input(Feed::Number(value), [Extent::Fixed(1); 2]))
     }
 
-    pub fn apply(&self, primitive: Primitive, arguments: &[Node]) -> Node {
-        self.once(Recipe::Entries(primitive, arguments.to_vec()), || {
+    pub fn apply(&self, operation: Operation, arguments: &[Node]) -> Node {
+        self.once(Recipe::Entries(operation, arguments.to_vec()), || {
             let shape = [0, 1].map(|axis| arguments.iter().fold(Extent::Fixed(1), |most, a| most.max(a.shape[axis])));
-            let mut sources: Vec<_> = arguments.iter().map(|argument| (argument.id, argument.view(shape))).collect();
-            let id = match primitive {
-                Primitive::Exp2 => self.add(op::Exp2, &sources),
-                Primitive::Log2 => self.add(op::Log2, &sources),
-                Primitive::Sin => self.add(op::Sin, &sources),
-                Primitive::Sqrt => self.add(op::Sqrt, &sources),
-                Primitive::Recip => self.add(op::Recip, &sources),
-                Primitive::DropNan => {
-                    sources[0].1.add_dim(2, 1.into());
-                    self.add(op::MaxReduce(2), &sources)
-                }
-                Primitive::Add => self.add(op::Add, &sources),
-                Primitive::Mul => self.add(op::Mul, &sources),
-                Primitive::Mod => self.add(op::Mod, &sources),
-                Primitive::LessThan => self.add(op::LessThan, &sources),
+            let sources: Vec<_> = arguments.iter().map(|argument| (argument.id, argument.view(shape))).collect();
+            let id = match operation {
+                Operation::Primitive(primitive) => self.add_primitive(primitive, sources),
+                Operation::Extension(extension) => self.add(extension, &sources),
             };
             Node { id, shape }
         })
+    }
+
+    fn add_primitive(&self, primitive: Primitive, mut sources: Vec<(NodeIndex, ShapeTracker)>) -> NodeIndex {
+        match primitive {
+            Primitive::Exp2 => self.add(op::Exp2, &sources),
+            Primitive::Log2 => self.add(op::Log2, &sources),
+            Primitive::Sin => self.add(op::Sin, &sources),
+            Primitive::Sqrt => self.add(op::Sqrt, &sources),
+            Primitive::Recip => self.add(op::Recip, &sources),
+            Primitive::DropNan => {
+                sources[0].1.add_dim(2, 1.into());
+                self.add(op::MaxReduce(2), &sources)
+            }
+            Primitive::Add => self.add(op::Add, &sources),
+            Primitive::Mul => self.add(op::Mul, &sources),
+            Primitive::Mod => self.add(op::Mod, &sources),
+            Primitive::LessThan => self.add(op::LessThan, &sources),
+        }
     }
 
     fn copy(&self, node: Node, shape: Shape) -> Node {
@@ -170,7 +158,7 @@ impl Builder {
         if node.shape == shape { node } else { self.once(Recipe::Spread(node, shape), || self.copy(node, shape)) }
     }
 
-    /// The matrix product, in the form that the device compilers look for. Each factor says whether it is transposed.
+    /// The matrix product, in the form that `luminal_cuda` looks for. Each factor says whether it is transposed.
     pub fn product(&self, a: (Node, bool), b: (Node, bool)) -> Node {
         self.once(Recipe::Product([a, b]), || {
             let shape = [a.0.shape[usize::from(a.1)], b.0.shape[usize::from(!b.1)]];
@@ -199,7 +187,7 @@ impl Builder {
             }
         }
         graph.graph.retain_nodes(|_, id| needed.contains(&id));
-        inputs.retain(|(_, id)| needed.contains(id));
+        inputs.retain(|(_, node)| needed.contains(&node.id));
         graph.retrieve_tensors(&outputs);
         Built { graph, inputs, outputs }
     }

@@ -1,13 +1,18 @@
 //! The forward pass of a network's jets and its reverse pass, as a graph.
+//!
+//! Derivatives are by the mapped inputs, as in the native kernel, so that the size of the domain does not matter.
 
+use std::f64::consts::PI;
 use std::ops::Range;
 
+use super::activation::{Derivatives, derivatives};
+use super::builder::Builder;
 use super::builder::Extent::{Fixed, Points};
-use super::builder::{Builder, Feed, Patch};
+use super::feed::{Feature, Feed, Patch};
 use super::value::Value::{self, Constant};
+use crate::network::Model;
 use crate::network::architecture::{Layer, Skip};
-use crate::network::{Activation, Channels, Model};
-use crate::scalar::Real;
+use crate::network::plan::{Partition, Plan};
 
 /// A matrix for each channel, with a column for each neuron. It has a row for each point, or one row for all.
 type Jets<'b> = Vec<Value<'b>>;
@@ -29,14 +34,15 @@ struct Affine<'b> {
 struct Hidden<'b> {
     affine: Affine<'b>,
     skip: Option<Skip>,
-    /// The argument of the activation, and the activation's first three derivatives there.
+    /// The argument of the activation, and the activation's derivatives there.
     sum: Jets<'b>,
-    slopes: [Value<'b>; 3],
+    slopes: Derivatives<'b>,
 }
 
 pub(super) struct Forward<'b> {
     builder: &'b Builder,
-    channels: &'b Channels,
+    channels: usize,
+    terms: Vec<Partition>,
     hidden: Vec<Hidden<'b>>,
     /// The last layer, one output at a time, so that no column has to be cut from a matrix.
     last: Vec<Affine<'b>>,
@@ -65,59 +71,57 @@ fn add<'b>(jets: &mut Jets<'b>, terms: &[Value<'b>]) {
     }
 }
 
-/// The activation and its first three derivatives.
-fn derivatives(activation: Activation, x: Value<'_>) -> [Value<'_>; 4] {
-    let zero = Value::ZERO;
-    let one = Value::ONE;
-    let step = zero.below(x);
-    let ramp = x * step;
-    match activation {
-        Activation::Tanh => {
-            let value = x.quick_tanh();
-            let slope = one - value * value;
-            [value, slope, Constant(-2.0) * value * slope, slope * (Constant(-6.0) * slope + Constant(4.0))]
-        }
-        Activation::Sine => [x.sin(), x.cos(), -x.sin(), -x.cos()],
-        Activation::Elu => {
-            let exp = (x - ramp).exp();
-            [ramp + (exp - one), exp, exp - step, exp - step]
-        }
-        Activation::Relu => [ramp, step, zero, zero],
-        Activation::Sigmoid | Activation::Silu => {
-            let value = Constant(0.5) * (one + (Constant(0.5) * x).quick_tanh());
-            let slope = value * (one - value);
-            let second = slope * (one - value - value);
-            let third = slope * (one - Constant(6.0) * slope);
-            if activation == Activation::Sigmoid {
-                return [value, slope, second, third];
-            }
-            [x * value, x * slope + value, x * second + slope + slope, x * third + Constant(3.0) * second]
-        }
-        Activation::Gelu => {
-            let below = Constant(0.5) * (one + crate::pde::tensor::erf(x * Constant(std::f64::consts::FRAC_1_SQRT_2)));
-            let density = (Constant(-0.5) * x * x).exp() * Constant(std::f64::consts::TAU.powf(-0.5));
-            [x * below, x * density + below, (Constant(2.0) - x * x) * density, x * (x * x - Constant(4.0)) * density]
-        }
-        Activation::CubicRelu => {
-            [ramp * ramp * ramp, ramp * ramp * Constant(3.0), ramp * Constant(6.0), step * Constant(6.0)]
+/// All terms of Faà di Bruno's formula with two or more factors.
+fn chain_terms(plan: &Plan) -> Vec<Partition> {
+    let mut terms = plan.partitions.clone();
+    for product in &plan.terms {
+        let blocks = vec![product.i.min(product.j), product.i.max(product.j)];
+        match terms.iter_mut().find(|term| term.channel == product.channel && term.blocks == blocks) {
+            Some(term) => term.count += product.weight,
+            None => terms.push(Partition { channel: product.channel, blocks, count: product.weight }),
         }
     }
+    terms
 }
 
-/// What the activation's second derivative multiplies in a channel of second derivatives.
-fn squares<'b>(sum: &[Value<'b>], pairs: &[(usize, usize)]) -> Value<'b> {
-    pairs.iter().map(|&(i, j)| sum[1 + i] * sum[1 + j]).sum()
+/// The factors of a term that are channels of `sum`, with its count, but for the one at this place.
+fn monomial<'b>(term: &Partition, sum: &[Value<'b>], left_out: Option<usize>) -> Value<'b> {
+    let kept = term.blocks.iter().enumerate().filter(|(place, _)| Some(*place) != left_out);
+    kept.map(|(_, &block)| sum[block]).product::<Value<'b>>() * Constant(term.count)
+}
+
+/// One channel of the inputs of the first layer.
+fn features(model: &Model, plan: &Plan, channel: usize) -> Vec<Feature> {
+    let mut features = Vec::new();
+    let mut cosines = Vec::new();
+    for (input, axis) in model.axes.iter().enumerate() {
+        let pure = plan.pure.iter().find(|pure| pure.channel == channel && (pure.order == 0 || pure.input == input));
+        if axis.is_periodic {
+            let [sine, cosine] = [0, 1].map(|shift| {
+                pure.map_or(Feature::Constant(0.0), |pure| Feature::Wave {
+                    input,
+                    factor: pure.weight * PI.powi(pure.order as i32),
+                    derivative: pure.order + shift,
+                })
+            });
+            features.push(sine);
+            cosines.push(cosine);
+        } else {
+            features.push(match pure.map(|pure| pure.order) {
+                Some(0) => Feature::Mapped(input),
+                order => Feature::Constant(f64::from(order == Some(1))),
+            });
+        }
+    }
+    [features, cosines].concat()
 }
 
 impl<'b> Forward<'b> {
-    pub fn new(builder: &'b Builder, model: &Model, channels: &'b Channels) -> Self {
-        assert!(channels.higher.is_empty(), "a graph takes derivatives up to the second order");
-        let mut pass = Self { builder, channels, hidden: Vec::new(), last: Vec::new(), jets: Vec::new() };
-        let mut jets = vec![Value::Node(builder, builder.input(Feed::Points, [Points, Fixed(model.inputs())]))];
-        for (axis, map) in model.axes[..channels.gradient].iter().enumerate() {
-            jets.push(pass.constant(1, model.inputs(), |_, column| if column == axis { map.scale } else { 0.0 }));
-        }
-        jets.resize(channels.count(), Value::ZERO);
+    pub fn new(builder: &'b Builder, model: &Model, plan: &Plan) -> Self {
+        let channels = plan.channels();
+        let terms = chain_terms(plan);
+        let mut pass = Self { builder, channels, terms, hidden: Vec::new(), last: Vec::new(), jets: Vec::new() };
+        let mut jets: Jets<'b> = (0..channels).map(|channel| pass.input(features(model, plan, channel))).collect();
         let (last, hidden) = model.layers.split_last().expect("a model has an output layer");
         for layer in hidden {
             jets = pass.push_hidden(layer, jets);
@@ -130,8 +134,21 @@ impl<'b> Forward<'b> {
         pass
     }
 
+    /// Features that are the same at all points take one row.
+    fn input(&self, features: Vec<Feature>) -> Value<'b> {
+        let constant = |feature: &Feature| if let Feature::Constant(value) = feature { Some(*value) } else { None };
+        match features.iter().map(constant).collect::<Option<Vec<f64>>>() {
+            Some(row) if row.iter().all(|&value| value == 0.0) => Value::ZERO,
+            Some(row) => self.constant(1, row.len(), |_, column| row[column]),
+            None => {
+                let shape = [Points, Fixed(features.len())];
+                Value::Node(self.builder, self.builder.input(Feed::Features(features), shape))
+            }
+        }
+    }
+
     fn constant(&self, rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Value<'b> {
-        let values = (0..rows * columns).map(|place| entry(place / columns, place % columns) as f32).collect();
+        let values = (0..rows * columns).map(|place| entry(place / columns, place % columns)).collect();
         Value::Node(self.builder, self.builder.input(Feed::Constant(values), [Fixed(rows), Fixed(columns)]))
     }
 
@@ -166,13 +183,13 @@ impl<'b> Forward<'b> {
         if layer.skip == Some(Skip::BeforeActivation) {
             add(&mut sum, &self.skipped(layer.width));
         }
-        let identity = [sum[0], Value::ONE, Value::ZERO, Value::ZERO];
         let activation = layer.activation.as_ref().map(|any| any.built_in().expect("the engine refuses a closure"));
-        let [value, slopes @ ..] = activation.map_or(identity, |activation| derivatives(activation, sum[0]));
-        let mut result = vec![value + sum[0].zero_if_finite()];
-        result.extend(sum[1..].iter().map(|&channel| slopes[0] * channel));
-        for (channel, pairs) in result[1 + self.channels.gradient..].iter_mut().zip(&self.channels.second) {
-            *channel += slopes[1] * squares(&sum, pairs);
+        let slopes = derivatives(activation, sum[0]);
+        let mut result = vec![slopes[0].if_finite(sum[0])];
+        result.extend(sum[1..].iter().map(|&channel| slopes[1] * channel));
+        for terms in self.terms.chunk_by(|a, b| a.channel == b.channel && a.blocks.len() == b.blocks.len()) {
+            let monomials: Value<'b> = terms.iter().map(|term| monomial(term, &sum, None)).sum();
+            result[terms[0].channel] += slopes[terms[0].blocks.len()] * monomials;
         }
         if layer.skip == Some(Skip::AfterActivation) {
             add(&mut result, &self.skipped(layer.width));
@@ -193,8 +210,8 @@ impl<'b> Forward<'b> {
             factors.extend(terms.filter(|term| !term.left.is_zero() && !term.right.is_zero()));
             by_sum.iter().map(|&channel| product((channel, false), (affine.matrix, true))).collect()
         };
-        let mut by_result = vec![Value::ZERO; self.channels.count()];
-        for (affine, seeds) in self.last.iter().zip(seeds.chunks(self.channels.count())) {
+        let mut by_result = vec![Value::ZERO; self.channels];
+        for (affine, seeds) in self.last.iter().zip(seeds.chunks(self.channels)) {
             let spread = |&seed: &Value<'b>| if seed.is_zero() { seed } else { seed.spread(self.builder, column) };
             add(&mut by_result, &through(affine, &seeds.iter().map(spread).collect::<Jets<'b>>()));
         }
@@ -217,17 +234,21 @@ impl<'b> Forward<'b> {
     }
 
     fn through_activation(&self, layer: &Hidden<'b>, by_result: &[Value<'b>]) -> Jets<'b> {
-        let Hidden { sum, slopes: [first, second, third], .. } = layer;
-        let mut by_sum: Jets<'b> = by_result.iter().map(|&channel| *first * channel).collect();
-        let mut by_second = Value::ZERO;
-        for (&seed, pairs) in by_result[1 + self.channels.gradient..].iter().zip(&self.channels.second) {
-            by_second += seed * squares(sum, pairs);
-            for (i, j) in pairs.iter().flat_map(|&(i, j)| [(i, j), (j, i)]) {
-                by_sum[1 + i] += *second * seed * sum[1 + j];
+        let Hidden { sum, slopes, .. } = layer;
+        // What each derivative of the activation multiplies in `Σ seed · result`.
+        let mut by_slope = [Value::ZERO; 5];
+        by_slope[0] = by_result[0];
+        by_slope[1] = by_result.iter().zip(sum).skip(1).map(|(&seed, &channel)| seed * channel).sum();
+        let mut by_sum: Jets<'b> = by_result.iter().map(|&seed| slopes[1] * seed).collect();
+        for term in &self.terms {
+            let seed = by_result[term.channel];
+            let order = term.blocks.len();
+            by_slope[order] += seed * monomial(term, sum, None);
+            for (place, &block) in term.blocks.iter().enumerate() {
+                by_sum[block] += slopes[order] * seed * monomial(term, sum, Some(place));
             }
         }
-        let by_first: Value<'b> = by_result.iter().zip(sum).skip(1).map(|(&seed, &channel)| seed * channel).sum();
-        by_sum[0] = by_sum[0] + *second * by_first + *third * by_second;
+        by_sum[0] = by_slope.iter().zip(&slopes[1..]).map(|(&factor, &next)| next * factor).sum();
         by_sum
     }
 

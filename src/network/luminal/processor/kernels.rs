@@ -2,7 +2,7 @@
 
 use pulp::{Simd, WithSimd};
 
-use crate::network::luminal::builder::Primitive;
+use crate::network::luminal::operation::Primitive;
 
 /// An operation on matrices that are stored by rows.
 pub(super) struct Entries<'a> {

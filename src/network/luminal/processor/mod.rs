@@ -1,4 +1,4 @@
-//! A luminal compiler for the processor.
+//! A compiler of luminal graphs for the processor.
 //!
 //! luminal's own leaves products, and every operation with a repeated operand, to an interpreter that evaluates an index
 //! expression for each entry. This one turns the whole graph into one [`Tape`] of products and plain loops, which runs
@@ -7,145 +7,89 @@
 mod kernels;
 mod tape;
 
-use std::any::Any;
-use std::collections::HashMap;
-
-use luminal::op::{self, Function, InputTensor};
-use luminal::prelude::{Compiler, Data, Dependency, Graph, NodeIndex, ShapeTracker, Tensor, ToIdsMut};
 use tape::{Action, Operand, Source, Step, Tape};
 
-use super::builder::{Extent, POINTS, Primitive};
-use super::compiled::contents;
+use super::builder::{Built, Extent};
+use super::device::{Device, Fault, Program};
+use super::feed::{Batch, Feed};
+use super::listing::{self, Listing};
+use super::operation::Operation;
 
-/// It takes the graphs of a [`Builder`](super::builder::Builder) in which each output either has a row for each point
-/// or is a sum over the points.
-pub(super) struct Tiling;
+/// It takes graphs in which each output either has a row for each point or is a sum over the points.
+pub(super) struct Processor;
 
-/// Any number of tensors as one, since a luminal node has at most 255 inputs and outputs.
-#[derive(Clone, Debug, Default)]
-struct Bundle(Vec<Vec<f32>>);
+struct Compiled {
+    feeds: Vec<Feed>,
+    tape: Tape,
+    batch_length: usize,
+}
 
-impl Data for Bundle {
-    fn as_any(&self) -> &dyn Any {
-        self
+impl Device for Processor {
+    fn name(&self) -> String {
+        "the processor".into()
     }
 
-    fn as_any_mut(&mut self) -> &mut dyn Any {
-        self
+    fn compile(&self, built: Built) -> Result<Box<dyn Program>, Fault> {
+        let tape = record(&Listing::of(&built));
+        let batch_length = built.batch_length();
+        Ok(Box::new(Compiled { feeds: built.inputs.into_iter().map(|(feed, _)| feed).collect(), tape, batch_length }))
     }
 }
 
-/// A node, which of its outputs, and how that is viewed.
-type Edge = (NodeIndex, u8, ShapeTracker);
-
-type Arguments<'a> = Vec<(InputTensor<'a>, ShapeTracker)>;
-
-fn function<T: Data>(name: &str, body: impl Fn(Arguments<'_>) -> T + 'static) -> Function {
-    Function(name.into(), Box::new(move |arguments| vec![Tensor::new(body(arguments))]))
-}
-
-fn is<T: 'static>(graph: &Graph, node: NodeIndex) -> bool {
-    graph.graph[node].as_any().is::<T>()
-}
-
-fn extent(view: &ShapeTracker, axis: usize) -> Extent {
-    view.dims[view.indexes[axis]].to_usize().map_or(Extent::Points, Extent::Fixed)
-}
-
-/// What a node computes, and from what. The terms of a product are left to their sum.
-fn read(graph: &Graph, node: NodeIndex) -> Option<(Action, Vec<Edge>)> {
-    let sources = graph.get_sources(node);
-    if is::<op::SumReduce>(graph, node) {
-        let factors = graph.get_sources(sources[0].0);
-        let a = &factors[0].2;
-        let b = &factors[1].2;
-        let by_columns = [a.indexes[0] > a.indexes[2], b.indexes[2] > b.indexes[1]];
-        return Some((Action::Product { depth: extent(a, 2), by_columns }, factors));
+impl Program for Compiled {
+    fn batch_length(&self) -> usize {
+        self.batch_length
     }
-    let primitives = [
-        (is::<op::Exp2>(graph, node), Primitive::Exp2),
-        (is::<op::Log2>(graph, node), Primitive::Log2),
-        (is::<op::Sin>(graph, node), Primitive::Sin),
-        (is::<op::Sqrt>(graph, node), Primitive::Sqrt),
-        (is::<op::Recip>(graph, node), Primitive::Recip),
-        (is::<op::MaxReduce>(graph, node), Primitive::DropNan),
-        (is::<op::Add>(graph, node), Primitive::Add),
-        (is::<op::Mul>(graph, node) && sources[0].2.len() == 2, Primitive::Mul),
-        (is::<op::Mod>(graph, node), Primitive::Mod),
-        (is::<op::LessThan>(graph, node), Primitive::LessThan),
-    ];
-    primitives.into_iter().find(|(matches, _)| *matches).map(|(_, primitive)| (Action::Entries(primitive), sources))
+
+    fn run(&mut self, batch: &Batch<'_>) -> Result<Vec<Vec<f64>>, Fault> {
+        let inputs: Vec<_> = self.feeds.iter().map(|feed| batch.singles(feed)).collect();
+        let outputs = self.tape.run(&inputs, batch.len());
+        Ok(outputs.into_iter().map(|output| output.into_iter().map(f64::from).collect()).collect())
+    }
 }
 
-/// Nodes are numbered as they were built, so each comes after its sources.
-fn record(graph: &Graph, inputs: &[NodeIndex], outputs: &[NodeIndex]) -> Tape {
-    let nodes: Vec<_> = graph.graph.node_indices().filter_map(|node| Some((node, read(graph, node)?))).collect();
-    let uses = nodes.iter().flat_map(|(node, (_, sources))| sources.iter().map(|source| (source.0, *node)));
-    let last_use: HashMap<NodeIndex, NodeIndex> = uses.collect();
-    let mut places: HashMap<_, _> = inputs.iter().enumerate().map(|(k, &node)| (node, Source::Input(k))).collect();
+/// Gives each result a register, which is free again after its last use.
+fn record(listing: &Listing) -> Tape {
+    let mut last_use: Vec<usize> = (0..listing.steps.len()).collect();
+    for (place, step) in listing.steps.iter().enumerate() {
+        for &argument in &step.arguments {
+            last_use[argument] = place;
+        }
+    }
+    let mut sources = Vec::new();
     let mut steps = Vec::new();
     let mut free = Vec::new();
     let mut registers = 0;
-    for (node, (action, sources)) in nodes {
-        let operand = |(source, _, view): &Edge| Operand {
-            source: places[source],
-            is_per_point: !view.fake[0] && view.dims[0].to_usize().is_none(),
-            is_repeated: [view.fake[0], view.fake[1]],
+    for (place, step) in listing.steps.iter().enumerate() {
+        let action = match step.action {
+            // The inputs are the first steps.
+            listing::Action::Input(_) => {
+                sources.push(Source::Input(place));
+                continue;
+            }
+            listing::Action::Entries(Operation::Primitive(primitive)) => Action::Entries(primitive),
+            listing::Action::Entries(Operation::Extension(_)) => unreachable!("the dialect has no extensions"),
+            listing::Action::Product { depth, is_transposed } => Action::Product { depth, by_columns: is_transposed },
         };
+        let operand = |&argument: &usize| {
+            let shape = listing.steps[argument].shape;
+            let is_repeated = [0, 1].map(|axis| shape[axis] != step.shape[axis]);
+            Operand { source: sources[argument], is_per_point: shape[0] == Extent::Points, is_repeated }
+        };
+        let operands = step.arguments.iter().map(operand).collect();
         let target = free.pop().unwrap_or(registers);
         registers = registers.max(target + 1);
-        steps.push(Step {
-            action,
-            operands: sources.iter().map(operand).collect(),
-            shape: [0, 1].map(|axis| extent(&sources[0].2, axis)),
-            target,
-            output: outputs.binary_search(&node).ok(),
-        });
-        places.insert(node, Source::Register(target));
-        let spent = sources.iter().map(|source| source.0).chain([node]);
-        for source in spent.filter(|source| last_use.get(source).is_none_or(|last| *last == node)) {
-            if let Some(Source::Register(register)) = places.remove(&source) {
+        let output = listing.outputs.binary_search(&place).ok();
+        steps.push(Step { action, operands, shape: step.shape, target, output });
+        sources.push(Source::Register(target));
+        for &spent in step.arguments.iter().chain([&place]) {
+            if let Source::Register(register) = sources[spent]
+                && last_use[spent] == place
+                && !free.contains(&register)
+            {
                 free.push(register);
             }
         }
     }
     Tape::new(steps, registers)
-}
-
-impl Compiler for Tiling {
-    fn compile<T: ToIdsMut>(&self, graph: &mut Graph, _: T) {
-        let inputs: Vec<_> = graph.graph.node_indices().filter(|&node| is::<Function>(graph, node)).collect();
-        let outputs: Vec<_> = graph.graph.node_indices().filter(|node| graph.to_retrieve.contains(node)).collect();
-        let tape = record(graph, &inputs, &outputs);
-        graph.graph.clear_edges();
-        graph.graph.retain_nodes(|_, node| [&inputs, &outputs].iter().any(|kept| kept.binary_search(&node).is_ok()));
-
-        let unshaped = ShapeTracker::new(&[]);
-        let mut bundle = graph.add_op(function("Bundle", |_| Bundle::default())).finish();
-        for input in inputs {
-            let append = function("Append", |mut arguments| {
-                let mut bundle: Bundle = contents(arguments.remove(0).0.cloned());
-                bundle.0.push(contents(arguments.remove(0).0.cloned()));
-                bundle
-            });
-            bundle = graph.add_op(append).input(bundle, 0, unshaped).input(input, 0, unshaped).finish();
-        }
-        let run = function("Tape", move |mut arguments| {
-            let (inputs, view) = arguments.remove(0);
-            let points = view.dims[0].to_usize().expect("the number of points is set");
-            Bundle(tape.run(&contents::<Bundle>(inputs.cloned()).0, points))
-        });
-        let results = graph.add_op(run).input(bundle, 0, ShapeTracker::new(&[POINTS.into()])).finish();
-        for (place, output) in outputs.into_iter().enumerate() {
-            graph.graph[output] = Box::new(function("Pick", move |arguments| {
-                let bundle = arguments[0].0.borrowed().data.as_any().downcast_ref::<Bundle>();
-                bundle.expect("a tape gives a bundle").0[place].clone()
-            }));
-            graph.graph.add_edge(
-                results,
-                output,
-                Dependency::Data { input_order: 0, output_order: 0, shape: unshaped },
-            );
-        }
-    }
 }

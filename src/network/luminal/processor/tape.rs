@@ -9,7 +9,8 @@ use rayon::prelude::*;
 use residuum_algebra::single_product;
 
 use super::kernels::Entries;
-use crate::network::luminal::builder::{Extent, Primitive};
+use crate::network::luminal::builder::Extent;
+use crate::network::luminal::operation::Primitive;
 
 /// The entries of the widest tensor of a tile. Some dozens of those fit in the second-level cache.
 const ENTRIES_PER_TILE: usize = 4096;
@@ -106,7 +107,7 @@ impl Tape {
         registers: &mut Tensors,
         results: &mut Tensors,
     ) {
-        let length = |extent| if let Extent::Fixed(length) = extent { length } else { tile.len() };
+        let length = |extent: Extent| extent.at(tile.len());
         for step in &self.steps {
             let [rows, columns] = step.shape.map(length);
             let mut register = take(&mut registers[step.target]);

@@ -1,7 +1,7 @@
 //! The terms of the chain rule for a choice of channels.
 
-use crate::network::Channels;
-use crate::network::model::Axis;
+use super::Channels;
+use super::model::Axis;
 
 /// [`Channels`] in the mapped inputs, where all of them are of order one whatever the size of the domain.
 #[derive(Default)]
@@ -42,6 +42,7 @@ pub(super) struct Product {
 }
 
 /// The term of Faà di Bruno's formula for one way to split a higher derivative's axes into two or more blocks.
+#[derive(Clone)]
 pub(super) struct Partition {
     pub channel: usize,
     /// The channel of the derivative along each block. All are below `channel`.
