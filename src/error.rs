@@ -69,7 +69,8 @@ pub enum Error {
     /// A discrete system has no unique solution.
     #[error(
         "the matrix of {unknowns} unknowns is singular; look for a missing condition, a coefficient of zero, a part of \
-         the mesh that nothing holds, an unstable pair of degrees or, beyond the second order, too fine a mesh"
+         the mesh that nothing holds (Gmsh joins parts with `BooleanFragments`), an unstable pair of degrees or, \
+         beyond the second order, too fine a mesh"
     )]
     #[non_exhaustive]
     Singular {

@@ -102,7 +102,7 @@ pub enum DomainError {
     },
 
     /// A group holds nothing.
-    #[error("group {tag} is empty")]
+    #[error("group {tag} is empty (Gmsh empties all groups in MSH 2.2 under `Mesh.SaveAll`; MSH 4.1 keeps them)")]
     #[non_exhaustive]
     EmptyGroup {
         /// The group.

@@ -13,6 +13,7 @@ mod mesh;
 mod outline;
 mod quadrature;
 mod sampling;
+mod seams;
 mod shape;
 pub(crate) mod simplex;
 mod sites;

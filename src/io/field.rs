@@ -4,6 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::output::{Column, Grid, Panel, Values, plot_fields, write_vtu};
+use super::regions;
 use crate::domain::{Geometry, ImplicitDomain, Samples, Triangulation};
 use crate::field::{AnyField, Probe};
 use crate::pde::{Layout, Nature, Unknown};
@@ -16,16 +17,33 @@ const SERIES_POINTS: usize = 2000;
 /// The most parts of an edge of a curved mesh, by dimension.
 const MOST_PARTS: [usize; 3] = [1, 4, 2];
 
+/// Where in the cells of a mesh a VTU file has its values. Straight cells join the points.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum VtuPoints {
+    /// At the vertices, and at as many more points as it takes to follow curved cells.
+    #[default]
+    Vertices,
+    /// At every node of a finite element function, on its own mesh. Other fields have none, and need a `Degree`.
+    Nodes,
+    /// At the nodes of elements of this degree.
+    Degree(usize),
+}
+
 impl<const D: usize> Field<D> {
     /// Writes a VTU file with one array of point data for each part, at the vertices of the mesh. A complex `h` has
-    /// three: `re(h)`, `im(h)` and `abs(h)`.
+    /// three: `re(h)`, `im(h)` and `abs(h)`. The regions are cell data: `region` holds their numbers, and `in steel` is
+    /// one in the region `steel`.
     ///
-    /// To show more of a high degree, first move the field to a finer mesh with [`on`](Self::on). A mesh with curved
-    /// cells is subdivided to follow them. A mesh-free shape of up
-    /// to three dimensions gets a regular grid, cut to fit if it is a [`Solid`](crate::Solid).
-    /// A failed write leaves any earlier file as it was.
+    /// A mesh with curved cells is subdivided to follow them. A mesh-free shape of up to three dimensions gets a regular
+    /// grid, cut to fit if it is a [`Solid`](crate::Solid). A failed write leaves any earlier file as it was.
     pub fn write_vtu(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.0.write_vtu(path.as_ref())
+        self.write_vtu_with(path, VtuPoints::Vertices)
+    }
+
+    /// Like [`write_vtu`](Self::write_vtu), with the points that show a field of high degree.
+    pub fn write_vtu_with(&self, path: impl AsRef<Path>, points: VtuPoints) -> Result<()> {
+        self.0.write_vtu(path.as_ref(), points)
     }
 
     /// Draws each part, as PNG or SVG by the extension of the path. A vector is drawn by its components, and a
@@ -55,12 +73,13 @@ impl Grid {
 }
 
 impl AnyField {
-    pub(crate) fn write_vtu(&self, path: &Path) -> Result<()> {
+    pub(crate) fn write_vtu(&self, path: &Path, points: VtuPoints) -> Result<()> {
         if self.dimension() > 3 {
             return Err(Error::invalid("the dimension", self.dimension(), "at most 3 for a VTU file"));
         }
         let field = self.in_real_parts()?;
-        let (grid, jets) = field.on_grid(false)?;
+        let mesh = self.mesh_through(points)?;
+        let (grid, jets) = field.on_grid(mesh.as_deref())?;
         let column = |Unknown { name, components, nature }: &Unknown| {
             let values = jets.select(components.clone()).values;
             match nature {
@@ -72,7 +91,23 @@ impl AnyField {
                 _ => Column { name: name.clone(), components: components.len(), values },
             }
         };
-        write_vtu(path, &grid, &field.layout.0.iter().map(column).collect::<Vec<_>>(), &[])
+        let regions = mesh.as_deref().map(regions::columns).unwrap_or_default();
+        write_vtu(path, &grid, &field.layout.0.iter().map(column).collect::<Vec<_>>(), &regions)
+    }
+
+    /// A mesh with these points for its vertices, unless the domain has none.
+    fn mesh_through(&self, points: VtuPoints) -> Result<Option<Arc<Triangulation>>> {
+        self.require_member()?;
+        let own = self.geometry.mesh();
+        let pieces = match points {
+            VtuPoints::Vertices => own.map(|mesh| (mesh, 1)),
+            VtuPoints::Degree(0) => return Err(Error::invalid("the degree of the points", 0, "at least 1")),
+            VtuPoints::Degree(degree) => own.map(|mesh| (mesh, degree)),
+            VtuPoints::Nodes => Some(self.source.pieces().ok_or_else(|| {
+                Error::unsupported("this field is no finite element function and has no nodes; use `VtuPoints::Degree`")
+            })?),
+        };
+        pieces.map(|(mesh, degree)| facetted(mesh, degree)).transpose()
     }
 
     /// The real parts of a field without space, and their values at each of these values of its one variable.
@@ -109,7 +144,12 @@ impl AnyField {
             }
             _ => vec![(String::new(), self.in_real_parts()?)],
         };
-        let views = members.iter().map(|(_, member)| member.on_grid(true)).collect::<Result<Vec<_>>>()?;
+        let for_eyes = |mesh: &Arc<Triangulation>| {
+            let across = (mesh.cell_count() as f64).powf(1.0 / self.dimension() as f64);
+            facetted(mesh, (RESOLUTION[self.dimension() - 1] as f64 / across) as usize)
+        };
+        let mesh = self.geometry.mesh().map(for_eyes).transpose()?;
+        let views = members.iter().map(|(_, member)| member.on_grid(mesh.as_deref())).collect::<Result<Vec<_>>>()?;
         let layout = &members[0].1.layout;
         let panels = (0..layout.components()).flat_map(|c| {
             members.iter().zip(&views).map(move |((when, _), (_, jets))| Panel {
@@ -120,20 +160,24 @@ impl AnyField {
         plot_fields(path, &views[0].0, &panels.collect::<Vec<_>>())
     }
 
-    /// A grid of the domain, and the values at its points. A coarse mesh is refined if the result `is_for_eyes`.
-    fn on_grid(&self, is_for_eyes: bool) -> Result<(Grid, JetTable)> {
-        let Some(mesh) = self.geometry.mesh() else {
+    /// A grid of the domain, and the values at its points. Without a mesh, it is that of the shape.
+    fn on_grid(&self, mesh: Option<&Triangulation>) -> Result<(Grid, JetTable)> {
+        let Some(mesh) = mesh else {
             let (grid, samples) = match self.geometry.solid() {
                 Some(solid) => solid_grid(solid)?,
                 None => shape_grid(&self.geometry)?,
             };
             return Ok((grid, self.jets(Probe { samples: &samples, mesh: None }, 0)?));
         };
-        let across = (mesh.cell_count() as f64).powf(1.0 / self.dimension() as f64);
-        let parts = if is_for_eyes { (RESOLUTION[self.dimension() - 1] as f64 / across) as usize } else { 1 };
-        let parts = parts.max(Grid::parts_for_curves(mesh));
-        let mesh = if parts > 1 { Arc::new(mesh.facetted(parts)?.0) } else { mesh.clone() };
-        Ok((Grid::of_mesh(&mesh), self.jets(Probe::on(&mesh, &mesh.vertex_points()), 0)?))
+        Ok((Grid::of_mesh(mesh), self.jets(Probe::on(mesh, &mesh.vertex_points()), 0)?))
+    }
+}
+
+/// A mesh with each edge cut into this many straight parts, or a multiple if its curves need more.
+fn facetted(mesh: &Arc<Triangulation>, parts: usize) -> Result<Arc<Triangulation>> {
+    match Grid::parts_for_curves(mesh).next_multiple_of(parts.max(1)) {
+        1 => Ok(mesh.clone()),
+        parts => Ok(Arc::new(mesh.facetted(parts)?.0)),
     }
 }
 

@@ -3,16 +3,22 @@
 use std::path::Path;
 
 use super::output::{Column, Grid, Panel, Values, plot_fields, write_vtu};
+use super::regions;
 use crate::{Indicators, Result};
 
 /// The colours span at most this many powers of ten, so that a share of zero does not take them all.
 const DECADES: f64 = 12.0;
 
 impl<const D: usize> Indicators<D> {
-    /// Writes the mesh as a VTU file, with the cell data `indicator`. A failed write leaves any earlier file as it was.
+    /// Writes the mesh as a VTU file, with the cell data `indicator` and the regions. A failed write leaves any earlier file as it was.
     pub fn write_vtu(&self, path: impl AsRef<Path>) -> Result<()> {
         let column = Column { name: "indicator".into(), components: 1, values: self.values().to_vec() };
-        write_vtu(path.as_ref(), &Grid::of_mesh(&self.mesh), &[], &[column])
+        write_vtu(
+            path.as_ref(),
+            &Grid::of_mesh(&self.mesh),
+            &[],
+            &[vec![column], regions::columns(&self.mesh)].concat(),
+        )
     }
 
     /// Draws the shares, as PNG or SVG by the extension of the path. Unless some are negative it draws their

@@ -7,7 +7,8 @@ mod gmsh;
 mod indicators;
 mod input;
 pub(crate) mod output;
-pub(crate) mod pytorch;
+mod pytorch;
+mod regions;
 mod series;
 pub(crate) mod stored;
 
@@ -15,7 +16,10 @@ pub(crate) use error::FileError;
 pub(crate) use gmsh::GmshError;
 
 pub(crate) mod exports {
+    pub use super::csv::Columns;
     pub use super::error::FileError;
+    pub use super::field::VtuPoints;
     pub use super::gmsh::exports::*;
     pub use super::output::exports::*;
+    pub use super::pytorch::Perceptron;
 }

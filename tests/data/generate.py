@@ -1,5 +1,6 @@
 """Writes the meshes in this folder: `python generate.py`, with the `gmsh` package installed."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 
@@ -64,6 +65,34 @@ def octant() -> None:
     model.mesh.generate(3)
 
 
+def mixed() -> None:
+    """The box [0, 2] x [0, 1] x [0, 2]: hexahedra and prisms below, and above them pyramids and tetrahedra."""
+    model.occ.fragment([(2, model.occ.addRectangle(0, 0, 0, 1, 1))], [(2, model.occ.addRectangle(1, 0, 0, 1, 1))])
+    model.occ.extrude([(2, 1), (2, 2)], 0, 0, 1, [2], recombine=True)
+    model.occ.extrude(model.occ.getEntitiesInBoundingBox(-1, -1, 0.9, 3, 2, 1.1, 2), 0, 0, 1)
+    model.occ.synchronize()
+    model.mesh.setRecombine(2, 1)
+    model.mesh.setSize(model.getEntities(0), 0.6)
+    volumes = model.getEntities(3)
+    model.addPhysicalGroup(2, [tag for _, tag in model.getBoundary(volumes, oriented=False)], 1, "skin")
+    model.addPhysicalGroup(2, [tag for _, tag in model.getEntitiesInBoundingBox(-1, -1, 0.9, 3, 2, 1.1, 2)], 2, "middle")
+    model.addPhysicalGroup(3, [tag for _, tag in volumes], 3, "box")
+    model.mesh.generate(3)
+
+
+def bend(quadrilaterals: bool) -> None:
+    """The square [1, 2] x [0, 1], turned by a quarter around the y axis."""
+    square = model.occ.addRectangle(1, 0, 0, 1, 1)
+    model.occ.revolve([(2, square)], 0, 0, 0, 0, 1, 0, math.pi / 2, [4], recombine=True)
+    model.occ.synchronize()
+    model.mesh.setSize(model.getEntities(0), 0.9)
+    if quadrilaterals:
+        model.mesh.setRecombine(2, square)
+    model.addPhysicalGroup(2, [tag for _, tag in model.getEntities(2)], 1, "skin")
+    model.addPhysicalGroup(3, [1], 2, "bend")
+    model.mesh.generate(3)
+
+
 def write(
     name: str, build: Callable[[], None], version: float, order: int = 1, partitions: int = 0, **options: int
 ) -> None:
@@ -90,3 +119,7 @@ write("ring-quadratic", lambda: ring(False), 2.2, order=2)
 write("ring-quartic-quadrilaterals", lambda: ring(True), 4.1, order=4, Binary=1)
 write("octant-quadratic", octant, 4.1, order=2)
 write("octant-quintic", octant, 4.1, order=5, Binary=1)
+write("mixed", mixed, 2.2, Binary=1)
+write("mixed-quadratic", mixed, 4.1, order=2, Binary=1, SecondOrderIncomplete=1)
+write("bend-hexahedra", lambda: bend(True), 4.1, order=2, Binary=1)
+write("bend-prisms", lambda: bend(False), 4.1, order=3, Binary=1, SecondOrderIncomplete=1)

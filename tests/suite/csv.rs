@@ -11,7 +11,7 @@ use crate::support::{assert_refused, seeded};
 
 const CLEAN: &str = "x,u\n0.25,-1.5\n0.5,2e-3\n1,1234.5\n";
 
-fn read<const D: usize>(bytes: impl AsRef<[u8]>, column: &str) -> Result<Observations<D>> {
+pub fn read<const D: usize>(bytes: impl AsRef<[u8]>, column: &str) -> Result<Observations<D>> {
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, bytes).unwrap();
     Observations::read_csv(&file, column)
@@ -40,6 +40,13 @@ fn spellings() -> Vec<Vec<u8>> {
         format!("sep=;\n{european}"),
         european[4..].into(),
         european.replace(';', "\t").replace('-', "−"),
+        "% u, x\n-1.5,0.25\n% a remark\n2e-3,0.5\n1234.5,1".into(),
+        "# u x\n-1.5,0.25\n2e-3,0.5\n1234.5,1".into(),
+        format!("# measured data\n{rows}"),
+        format!("Var1,Var2\n{rows}"),
+        "id,x / m,u/K\nS1,0.25,-1.5\n# S4,0.3,7\n#2,0.5,2e-3\n#3,1,1234.5".into(),
+        "id,x,u\n#a,0.25,-1.5\n#b,0.5,2e-3\n#c,1,1234.5".into(),
+        "VARIABLES=u,x\nZONE I=3 F=BLOCK\n-1.5 2e-3\n1234.5 0.25 0.5 1".into(),
         "probe,u,x\n\"a, first\",\"-1,5\",\"0,25\"\nb,2D-3,\"0,5\"\n# moved\nc,\"1234,5\",1".into(),
     ];
     let encoded = [
@@ -68,6 +75,16 @@ fn time_and_noise_are_found_by_name() -> Result<()> {
 }
 
 #[test]
+fn rows_that_only_look_like_a_header_or_like_totals_are_read() -> Result<()> {
+    assert_eq!(read("0,1\n0.5,0.878\n1,0.54", "u")?, Observations::new(&[[0.0], [0.5], [1.0]], &[1.0, 0.878, 0.54]));
+    assert_eq!(read("x,u\n1,2\n2,4\n3,6", "u")?, Observations::new(&[[1.0], [2.0], [3.0]], &[2.0, 4.0, 6.0]));
+    let corners = Observations::new(&[[0.0, 0.0], [1.0, 0.0], [0.0, 1.0], [1.0, 1.0]], &[0.0, 1.0, 1.0, 2.0]);
+    assert_eq!(read("0,0,0\n1,0,1\n0,1,1\n1,1,2", "u")?, corners);
+    assert_eq!(read("kind,x,u\nmean,1,2\nmean,2,5", "u")?, Observations::new(&[[1.0], [2.0]], &[2.0, 5.0]));
+    Ok(())
+}
+
+#[test]
 fn a_doubtful_table_is_refused_with_its_line() {
     for (text, words) in [
         ("x,u\n0.1,2\n\n0.2,n/a", ["line 4", "\"n/a\""]),
@@ -86,6 +103,21 @@ fn a_doubtful_table_is_refused_with_its_line() {
         ("0.1,?\n0.2,3", ["line 1", "neither a row"]),
         ("0.1,0.2,3", ["line 1", "3 columns"]),
         ("x,y,u\n0,0,1\n0,1,2", ["line 3", "more than 1 coordinates"]),
+        ("# u position\n2,0.1\n3,0.2", ["line 1", "read_csv_with"]),
+        ("# temperature depth\n2,0.1\n3,0.2", ["line 1", "read_csv_with"]),
+        ("% p_1 p_2\n2 0.1\n3 0.2", ["line 1", "read_csv_with"]),
+        ("# t u\n0.1 2\n0.2 3", ["line 1", "read_csv_with"]),
+        ("0,1\n0.25,0.04\n0.5,0.07\n0.75,0.05", ["line 1", "number the columns"]),
+        ("0,1\n0.5,1.2\n1.0,1.4", ["line 1", "number the columns"]),
+        ("id,x,u\n1,0.1,2\n#2,0.2,3", ["line 3", "struck out"]),
+        ("id,x,u\nS1,0.1,2\n#S2,0.2,3", ["line 3", "struck out"]),
+        ("id,x,u\na,0.1,2\nb,0.3,3\nMean,0.2,2.5", ["line 4", "totals"]),
+        ("x,u\n0.1,2\n0.3,3\nTotal,5", ["line 4", "totals"]),
+        ("x,u\n0.1,2\n0.3,3\n0.35,1\n0.75,6", ["line 5", "totals"]),
+        ("x,u,sigma\n0.1,2,5.8e7\n0.3,3,1e6", ["sigma", "no standard deviation"]),
+        ("x,u,sigma\n0.1,2,1\n0.3,3,-1", ["sigma", "holds -1"]),
+        ("x,u,time\n0.1,2,2025-01-01 10:00", ["line 2", "seconds from the start"]),
+        ("PK\u{3}\u{4}\0", ["workbook", "CSV"]),
         ("x,u\n", ["no rows", ""]),
         ("", ["neither a header", "`x,u`"]),
     ] {

@@ -179,8 +179,8 @@ fn faulty_cells_are_refused_by_tag() {
     assert_refused(square(&["7 4 0 1 2 3 4"]), "element 7 is degenerate");
     assert_refused(square(&["7 2 0 1 2 3", "8 2 0 1 2 4"]), "elements [7, 8] overlap");
     assert_refused(square(&["7 2 0 1 2 5"]), "element 7 has node 5, which is not in $Nodes");
-    assert_refused(square(&["7 5 0 1 2 3 4 1 2 3 4"]), "line 13 in $Elements: hexahedra of type 5 are not supported");
-    assert_refused(square(&["7 999 0 1"]), "elements of type 999");
+    assert_refused(square(&["7 5 0 1 2 3 4 1 2 3 4"]), "element 7 is too flat or warped");
+    assert_refused(square(&["7 999 0 1"]), "line 13 in $Elements: elements of type 999 are not supported");
     assert_refused(square(&["7 15 0 1"]), "holds no lines");
     assert_refused(square(&["7 1 0 1 2", "8 1 0 2 3"]), "a curve in space: y is 0 at node 1 but 1 at node 3");
     let upright = file(&["1 0 0 0", "2 1 0 0", "3 0 0 1"], &["1 2 0 1 2 3"]);

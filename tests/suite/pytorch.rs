@@ -5,7 +5,7 @@ use std::fs;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use residuum::prelude::*;
-use residuum::{Error, Result};
+use residuum::{Error, Perceptron, Result};
 use safetensors::tensor::{Dtype, TensorView};
 
 use crate::support::{assert_refused, data, seeded};
@@ -71,12 +71,66 @@ fn anything_but_a_plain_perceptron_is_refused() {
     };
     let (first, last): ((_, &[usize]), (_, &[usize])) = (("in.weight", &[4, 2]), ("out.weight", &[1, 4]));
     assert_eq!(file(Dtype::F32, &[first, last]).unwrap().at([0.5; 2]).unwrap(), 0.0);
-    assert_refused(file(Dtype::F16, &[first, last]), &["F16", "float()"]);
+    assert_refused(file(Dtype::I8, &[first, last]), &["I8", "float()"]);
     assert_refused(file(Dtype::F32, &[first, last, ("norm.weight", &[4])]), &["`norm.weight`", "no plain perceptron"]);
     assert_refused(file(Dtype::F32, &[first, last, ("in.bias", &[3])]), &["`in.bias` has 3 entries"]);
     assert_refused(file(Dtype::F32, &[first, last, ("a.weight", &[4, 4]), ("b.weight", &[4, 4])]), &["unclear"]);
     assert_refused(file(Dtype::F32, &[("in.weight", &[4, 3]), last]), &["`in` from 3 to 4", "from 2 inputs"]);
     assert_refused(import(b"PK\x03\x04 as torch.save writes"), &["save_file"]);
+}
+
+/// A file of tensors whose entries are multiples of 1/8, which every precision holds.
+fn saved(dtype: Dtype, tensors: &[(&str, &[usize], &[f32])]) -> tempfile::NamedTempFile {
+    let bytes_of = |value: &f32| match dtype {
+        Dtype::F16 => half::f16::from_f32(*value).to_le_bytes().to_vec(),
+        Dtype::BF16 => value.to_le_bytes()[2..].to_vec(),
+        _ => value.to_le_bytes().to_vec(),
+    };
+    let bytes: Vec<Vec<u8>> = tensors.iter().map(|(.., values)| values.iter().flat_map(bytes_of).collect()).collect();
+    let views = tensors
+        .iter()
+        .zip(&bytes)
+        .map(|(&(name, shape, _), bytes)| (name, TensorView::new(dtype, shape.into(), bytes).unwrap()));
+    let file = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&file, safetensors::serialize(views, None).unwrap()).unwrap();
+    file
+}
+
+#[test]
+fn precision_order_and_input_bounds_are_followed() -> Result<()> {
+    let problem = Sine.on(&Cuboid::<2>::unit())?;
+    let layers = |[first, second, third, last]: [&'static str; 4]| -> [(&str, &[usize], &[f32]); 4] {
+        [
+            (first, &[1, 2], &[0.5, -1.25]),
+            (second, &[1, 1], &[2.0]),
+            (third, &[1, 1], &[0.375]),
+            (last, &[1, 1], &[-3.0]),
+        ]
+    };
+    let by_hand = |x: f64, y: f64| -3.0 * (0.375 * (2.0 * (0.5 * x - 1.25 * y).tanh()).tanh()).tanh();
+    let assert_is =
+        |network: Field<2>, expected: f64| assert!((network.at([0.3, 0.8]).unwrap() - expected).abs() < 1e-14);
+
+    for dtype in [Dtype::F16, Dtype::BF16] {
+        let file = saved(dtype, &layers(["fc1.weight", "fc2.weight", "fc3.weight", "fc.weight"]));
+        assert_is(problem.import_pytorch(&file, Activation::Tanh)?, by_hand(0.3, 0.8));
+    }
+    let bounds: [(&str, &[usize], &[f32]); 2] = [("lb", &[2], &[0.0, -1.0]), ("ub", &[], &[2.0])];
+    let file = saved(Dtype::F32, &[&layers(["in.weight", "b.weight", "a.weight", "out.weight"])[..], &bounds].concat());
+    let plain = Perceptron::new(Activation::Tanh);
+    let ordered = plain.clone().layers(["in", "b", "a", "out"]);
+    let import = |model: Perceptron| problem.import_pytorch_with(&file, &model);
+    assert_is(import(ordered.clone())?, by_hand(0.3, 0.8));
+    assert_is(import(ordered.clone().stored_bounds("lb", "ub"))?, by_hand(-0.7, 0.2));
+    assert_is(import(ordered.clone().input_bounds(&[0.0, 0.0], &[1.0, 4.0]))?, by_hand(-0.4, -0.6));
+
+    assert_refused(import(plain.clone()), &["`lb`", "stored_bounds"]);
+    assert_refused(import(plain.clone().stored_bounds("lb", "ub")), &["unclear", "`layers`"]);
+    assert_refused(import(plain.clone().layers(["in", "c"])), &["`c.weight`", "a.weight"]);
+    assert_refused(import(plain.layers(["a", "in"])), &["from 2 inputs"]);
+    assert_refused(import(ordered.clone().input_bounds(&[0.0], &[1.0])), &["input bounds is 1"]);
+    assert_refused(import(ordered.stored_bounds("ub", "lb")), &["increasing"]);
+    Ok(())
 }
 
 proptest! {

@@ -1,36 +1,32 @@
-//! Tables of points and values, as CSV.
+//! Tables of points and values, as CSV and its relatives.
 
 mod columns;
+mod header;
+mod heading;
+mod layout;
+mod marked;
 mod number;
 mod read;
+mod rows;
+mod split;
 mod table;
+mod tecplot;
+mod totals;
 mod write;
 
-pub(crate) use read::{Measurements, read_measurements};
+pub use columns::Columns;
+pub(crate) use columns::Wanted;
+pub(crate) use read::read_measurements;
+pub(crate) use rows::Measurements;
 
 use super::FileError;
+
+/// A line that is not blank, after its number.
+type Line<'a> = (u64, &'a str);
 
 /// The heading of a coordinate.
 fn axis_name(axis: usize, dimension: usize) -> String {
     if dimension <= 3 { ["x", "y", "z"][axis].into() } else { format!("x[{axis}]") }
-}
-
-/// The columns that a table has to have.
-#[derive(Clone, Copy)]
-struct Wanted<'a> {
-    /// With none, the time takes the place of the coordinates. If it is left open, the header says which there are.
-    dimension: Option<usize>,
-    value: &'a str,
-}
-
-impl Wanted<'_> {
-    /// The headings of the columns before the value, in a table without a header.
-    fn leading(self) -> Vec<String> {
-        match self.dimension {
-            None | Some(0) => vec!["t".into()],
-            Some(dimension) => (0..dimension).map(|axis| axis_name(axis, dimension)).collect(),
-        }
-    }
 }
 
 fn at_line(line: u64, reason: impl Into<String>) -> FileError {

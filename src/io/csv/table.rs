@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::Path;
 
-use super::{FileError, Measurements, read_measurements};
+use super::{Columns, FileError, Measurements, Wanted, read_measurements};
 use crate::field::Tabulated;
 use crate::pde::Argument;
 use crate::{Function, Result};
@@ -21,13 +21,23 @@ impl Function {
     /// [`Error::File`](crate::Error::File) if a row is not numbers, two rows give one point different values, or the
     /// points do not span their axes.
     pub fn read_csv(path: impl AsRef<Path>, column: &str) -> Result<Self> {
-        let path = path.as_ref();
-        let Measurements { axes, coordinates, values, times, .. } = read_measurements(path, None, column)?;
+        Self::from_table(path.as_ref(), &Wanted::usual(None, column))
+    }
+
+    /// Like [`read_csv`](Self::read_csv), for a table with other headings.
+    pub fn read_csv_with(path: impl AsRef<Path>, columns: &Columns) -> Result<Self> {
+        Self::from_table(path.as_ref(), &Wanted::named(None, columns))
+    }
+
+    fn from_table(path: &Path, wanted: &Wanted) -> Result<Self> {
+        let column = &wanted.columns.values;
+        let Measurements { axes, coordinates, values, times, .. } = read_measurements(path, wanted)?;
         let along = |place: usize| coordinates[place..].iter().step_by(axes.len()).copied().collect();
         let mut columns: Vec<(Argument, Vec<f64>)> =
             axes.iter().enumerate().map(|(place, &axis)| (Argument::Axis(axis), along(place))).collect();
         // Beside an unknown `x` of ordinary equations, `y` is another unknown and no position.
-        if ["x", "y", "z"].contains(&column.to_lowercase().as_str()) && times.as_deref().is_some_and(are_distinct) {
+        let is_unknown = wanted.columns.position.is_none() && ["x", "y", "z"].contains(&column.to_lowercase().as_str());
+        if is_unknown && times.as_deref().is_some_and(are_distinct) {
             columns.clear();
         }
         columns.extend(times.map(|times| (Argument::Time, times)));

@@ -1,15 +1,16 @@
 //! From the nodes and elements of a file to a mesh.
 
+use std::array::from_fn;
 use std::path::Path;
 
 use nalgebra::Vector3;
 use rayon::prelude::*;
 
 use super::contents::Contents;
-use super::curves;
-use super::element::FileElement;
+use super::element::{CellShape, FileElement, MAX_CORNERS};
 use super::error::{GmshError, Parsed};
 use super::groups::add_groups;
+use super::{curves, split};
 use crate::Error;
 use crate::domain::{DomainError, Triangulation, bounding_box, drop_unused_vertices};
 
@@ -32,9 +33,9 @@ pub(super) struct ElementSimplex {
 
 pub(super) fn assemble(mut contents: Contents, path: &Path) -> Parsed<Triangulation> {
     let dimension = (1..=3).rfind(|&dimension| !contents.elements[dimension].is_empty()).ok_or(GmshError::NoCells)?;
-    let elements = &contents.elements[dimension];
     let nodes = Nodes::new(std::mem::take(&mut contents.nodes))?;
-    let pieces = nodes.split(elements)?;
+    let elements = &contents.elements[dimension];
+    let pieces = nodes.split(&contents, dimension)?;
     let (distinct, cell_of_piece) = merge_copies(&pieces);
 
     let mut cells: Vec<u32> = distinct.iter().flat_map(|piece| &piece.nodes[..=dimension]).copied().collect();
@@ -45,11 +46,14 @@ pub(super) fn assemble(mut contents: Contents, path: &Path) -> Parsed<Triangulat
         vertex.as_mut_slice()[dimension..].fill(0.0);
     }
 
-    let explain = |error| nodes.explain(error, |cell| &elements[distinct[cell].element as usize]);
+    let explain = |error| nodes.explain(error, &contents, |cell| &elements[distinct[cell].element as usize]);
     let straight = Triangulation::new(dimension, vertices, cells).map_err(explain)?;
     let mut mesh = curves::bend(straight, &contents, &nodes, &vertex_of_node)?.finish().map_err(explain)?;
     let cells = pieces.iter().zip(cell_of_piece).map(|(piece, cell)| (elements[piece.element as usize].owner, cell));
     add_groups(&mut mesh, &contents, cells, &nodes, &vertex_of_node, path)?;
+    if let Some(seams) = log::log_enabled!(log::Level::Warn).then(|| mesh.note_on_seams()).flatten() {
+        log::warn!("{}: {seams}", path.display());
+    }
     Ok(mesh)
 }
 
@@ -93,22 +97,41 @@ impl Nodes {
         if self.tags.get(guess) == Some(&tag) { Some(guess) } else { self.tags.binary_search(&tag).ok() }
     }
 
-    pub fn split(&self, elements: &[FileElement]) -> Parsed<Vec<ElementSimplex>> {
+    /// The simplices of the elements of a dimension.
+    pub fn split(&self, contents: &Contents, dimension: usize) -> Parsed<Vec<ElementSimplex>> {
+        let elements = &contents.elements[dimension];
+        let are_faces = dimension == 2 && contents.elements[3].iter().any(|cell| !cell.shape.is_simplex());
         let mut pieces = Vec::with_capacity(elements.len());
         for (element, index) in elements.iter().zip(0..) {
-            let mut corners = [0; 4];
-            for (corner, &node) in corners.iter_mut().zip(&element.corners[..element.shape.corners()]) {
-                let Some(index) = self.index(node) else {
-                    return Err(GmshError::UnknownNode { element: element.tag, node });
-                };
-                *corner = index as u32;
+            let mut corners = [0; MAX_CORNERS];
+            let corners = &mut corners[..element.shape.corners()];
+            for (corner, &node) in corners.iter_mut().zip(contents.corners(element)) {
+                *corner = self.index(node).ok_or(GmshError::UnknownNode { element: element.tag, node })? as u32;
             }
-            element.split(corners, &self.positions, |simplex| {
+            let mut add = |simplex: &[u32]| {
                 let mut nodes = [0; 4];
                 nodes[..simplex.len()].copy_from_slice(simplex);
                 nodes[..simplex.len()].sort_unstable();
                 pieces.push(ElementSimplex { nodes, element: index });
-            });
+            };
+            match element.shape {
+                shape if shape.is_simplex() => add(corners),
+                CellShape::Quadrilateral if are_faces => {
+                    for triangle in split::face(corners) {
+                        add(&triangle);
+                    }
+                }
+                CellShape::Quadrilateral => split::quadrilateral(from_fn(|k| corners[k]), &self.positions, add),
+                shape => {
+                    let tetrahedra = split::solid(shape, corners, &self.positions);
+                    if tetrahedra.is_empty() {
+                        return Err(GmshError::WarpedCell { element: element.tag });
+                    }
+                    for tetrahedron in tetrahedra {
+                        add(&tetrahedron);
+                    }
+                }
+            }
         }
         Ok(pieces)
     }
@@ -128,7 +151,12 @@ impl Nodes {
     }
 
     /// Restates in the terms of the file why the cells make no mesh.
-    fn explain<'a>(&self, error: Error, element_of: impl Fn(usize) -> &'a FileElement) -> GmshError {
+    fn explain<'a>(
+        &self,
+        error: Error,
+        contents: &Contents,
+        element_of: impl Fn(usize) -> &'a FileElement,
+    ) -> GmshError {
         let cells = match error {
             Error::Domain(DomainError::DegenerateCell { cell, .. }) => vec![cell],
             Error::Domain(DomainError::OverlappingCells { cells }) => cells.to_vec(),
@@ -147,7 +175,7 @@ impl Nodes {
         if cells.iter().any(|&cell| !std::ptr::eq(element_of(cell), element)) {
             return GmshError::OverlappingCells { elements: cells.iter().map(|&cell| element_of(cell).tag).collect() };
         }
-        let nodes = element.corners[..element.shape.corners()].iter().filter_map(|&node| self.index(node));
+        let nodes = contents.corners(element).iter().filter_map(|&node| self.index(node));
         GmshError::DegenerateCell {
             element: element.tag,
             corners: nodes.map(|node| self.positions[node].into()).collect(),

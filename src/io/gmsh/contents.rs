@@ -11,7 +11,6 @@ use super::error::{GmshError, Parsed};
 use super::scanner::{Binary, Scanner, excerpt, parse_integer};
 use super::{version2, version4};
 use crate::domain::is_valid_point;
-use crate::io::input::decode;
 
 #[derive(Default)]
 pub(super) struct Contents {
@@ -23,9 +22,10 @@ pub(super) struct Contents {
     pub physical_tags: HashMap<(usize, i64), Vec<i64>>,
     /// The names of groups, by dimension and tag. MSH 2.0 gives no dimension.
     pub names: BTreeMap<(Option<usize>, i64), String>,
-    /// The elements of each dimension that have nodes other than corners, and the tags of those nodes.
+    /// The elements of each dimension that have nodes other than corners.
     pub higher_order: [Vec<HigherOrder>; 4],
-    pub further_nodes: Vec<u64>,
+    /// The tags of the nodes of all elements. The corners of each come first.
+    pub element_nodes: Vec<u64>,
 }
 
 #[derive(Clone, Copy)]
@@ -34,9 +34,8 @@ enum Version {
     Four,
 }
 
-pub(super) fn parse(bytes: Vec<u8>) -> Parsed<Contents> {
-    let bytes = decode(bytes);
-    let scanner = &mut Scanner::new(&bytes);
+pub(super) fn parse(bytes: &[u8]) -> Parsed<Contents> {
+    let scanner = &mut Scanner::new(bytes);
     let mut contents = Contents::default();
     let mut version = None;
     let mut has_elements = false;
@@ -150,27 +149,21 @@ pub(super) fn position(scanner: &mut Scanner, node: u64) -> Parsed<Vector3<f64>>
 }
 
 impl Contents {
-    /// Reads the nodes of an element. Its corners come first.
+    /// Reads the nodes of an element.
     pub fn read_element(&mut self, scanner: &mut Scanner, tag: u64, kind: ElementType, owner: i64) -> Parsed<()> {
-        let mut element = FileElement { tag, shape: kind.shape, owner, corners: [0; 4] };
         let dimension = kind.shape.dimension();
         if kind.order > 1 {
-            let first_node = self.further_nodes.len();
-            self.higher_order[dimension].push(HigherOrder {
-                element: self.elements[dimension].len(),
-                kind,
-                first_node,
-            });
+            self.higher_order[dimension].push(HigherOrder { element: self.elements[dimension].len(), kind });
         }
-        for index in 0..kind.nodes {
-            let node = scanner.tag("a node tag")?;
-            if index < kind.shape.corners() {
-                element.corners[index] = node;
-            } else {
-                self.further_nodes.push(node);
-            }
+        let first_node = self.element_nodes.len();
+        for _ in 0..kind.nodes {
+            self.element_nodes.push(scanner.tag("a node tag")?);
         }
-        self.elements[dimension].push(element);
+        self.elements[dimension].push(FileElement { tag, shape: kind.shape, owner, first_node });
         Ok(())
+    }
+
+    pub fn corners(&self, element: &FileElement) -> &[u64] {
+        &self.element_nodes[element.first_node..][..element.shape.corners()]
     }
 }

@@ -10,24 +10,21 @@ use super::element::{CellShape, ElementType};
 use super::error::{GmshError, Parsed};
 use crate::domain::{Bending, Triangulation};
 
-/// The corners of each edge and face, in the order in which Gmsh lists their nodes.
-const TRIANGLE_EDGES: [[usize; 2]; 3] = [[0, 1], [1, 2], [2, 0]];
-const QUADRILATERAL_EDGES: [[usize; 2]; 4] = [[0, 1], [1, 2], [2, 3], [3, 0]];
-const TETRAHEDRON_EDGES: [[usize; 2]; 6] = [[0, 1], [1, 2], [2, 0], [3, 0], [3, 2], [3, 1]];
-const TETRAHEDRON_FACES: [[usize; 3]; 4] = [[0, 2, 1], [0, 1, 3], [0, 3, 2], [3, 1, 2]];
+/// The corners of a square or a cube in Gmsh's order, each as a bit for each axis. The table is its own inverse.
+const BITS: [usize; 8] = [0, 1, 3, 2, 4, 5, 7, 6];
 
 pub(super) struct HigherOrder {
     /// Its index among the elements of its dimension.
     pub element: usize,
     pub kind: ElementType,
-    /// Where its nodes after the corners start.
-    pub first_node: usize,
 }
 
 /// One such element in the terms of the mesh.
 struct Cell {
+    shape: CellShape,
     order: usize,
     vertices: Vec<u32>,
+    /// Of its nodes after the corners.
     positions: Vec<Vector3<f64>>,
 }
 
@@ -40,23 +37,27 @@ pub(super) fn bend(
 ) -> Parsed<Bending> {
     let dimension = mesh.dimension();
     let mut bending = Bending::of(mesh);
-    for &HigherOrder { element, kind, first_node } in contents.higher_order[dimension].iter().filter(|_| dimension > 1)
-    {
+    for &HigherOrder { element, kind } in contents.higher_order[dimension].iter().filter(|_| dimension > 1) {
         let element = &contents.elements[dimension][element];
         let index = |&node: &u64| nodes.index(node).ok_or(GmshError::UnknownNode { element: element.tag, node });
         let in_plane =
             |node: usize| Vector3::from_fn(|axis, _| if axis < dimension { nodes.positions[node][axis] } else { 0.0 });
-        let further = &contents.further_nodes[first_node..][..kind.nodes - kind.shape.corners()];
-        let corners = element.corners[..kind.shape.corners()].iter();
+        let (corners, further) =
+            contents.element_nodes[element.first_node..][..kind.nodes].split_at(kind.shape.corners());
         let cell = Cell {
+            shape: kind.shape,
             order: kind.order,
-            vertices: corners.filter_map(|&node| vertex_of_node[nodes.index(node)?]).collect(),
+            vertices: corners.iter().filter_map(|&node| vertex_of_node[nodes.index(node)?]).collect(),
             positions: further.iter().map(|node| index(node).map(in_plane)).collect::<Parsed<_>>()?,
         };
-        match kind.shape {
-            CellShape::Quadrilateral => cell.bend_quadrilateral(&mut bending),
-            CellShape::Tetrahedron => cell.bend_tetrahedron(&mut bending, kind.is_complete),
-            _ => cell.bend_edges(&mut bending, &TRIANGLE_EDGES),
+        // A corner that is repeated may take another with it.
+        if cell.vertices.len() < corners.len() {
+            return Err(GmshError::WarpedCell { element: element.tag });
+        }
+        cell.bend_edges(&mut bending);
+        cell.bend_diagonals(&mut bending);
+        if kind.shape == CellShape::Tetrahedron && kind.is_complete && kind.order >= 3 {
+            cell.bend_triangles(&mut bending);
         }
     }
     Ok(bending)
@@ -68,8 +69,8 @@ impl Cell {
         self.positions[edge * (self.order - 1) + steps - 1]
     }
 
-    fn bend_edges(&self, bending: &mut Bending, edges: &[[usize; 2]]) {
-        for (edge, ends) in edges.iter().enumerate() {
+    fn bend_edges(&self, bending: &mut Bending) {
+        for (edge, ends) in self.shape.edges().iter().enumerate() {
             let ends = ends.map(|corner| self.vertices[corner]);
             if ends[0] != ends[1] {
                 bending.bend(&ends, self.order, |shares| self.on_edge(edge, shares[1]));
@@ -77,43 +78,69 @@ impl Cell {
         }
     }
 
-    fn bend_tetrahedron(&self, bending: &mut Bending, is_complete: bool) {
-        self.bend_edges(bending, &TETRAHEDRON_EDGES);
-        if !is_complete || self.order < 3 {
-            return;
-        }
+    /// The faces of a tetrahedron.
+    fn bend_triangles(&self, bending: &mut Bending) {
         let lattice = triangle_nodes(self.order - 3);
-        for (face, corners) in TETRAHEDRON_FACES.iter().enumerate() {
+        for (face, corners) in self.shape.faces().iter().enumerate() {
             let own = &self.positions[6 * (self.order - 1) + face * lattice.len()..];
             let position = |shares: [usize; 4]| {
                 own[lattice.iter().take_while(|node| **node != from_fn(|k| shares[k] - 1)).count()]
             };
-            bending.bend(&corners.map(|corner| self.vertices[corner]), self.order, position);
+            bending.bend(&from_fn::<_, 3, _>(|corner| self.vertices[corners[corner]]), self.order, position);
         }
     }
 
-    /// The diagonal follows the four edges, as in a Coons patch.
-    fn bend_quadrilateral(&self, bending: &mut Bending) {
-        self.bend_edges(bending, &QUADRILATERAL_EDGES);
-        let order = self.order;
-        let corners: [Vector3<f64>; 4] = from_fn(|corner| bending.mesh().vertex(self.vertices[corner] as usize));
-        let offset = |edge: usize, steps: usize| {
-            self.on_edge(edge % 4, steps)
-                - corners[edge % 4].lerp(&corners[(edge + 1) % 4], steps as f64 / order as f64)
-        };
-        for first in 0..2 {
-            let [from, to] = [self.vertices[first], self.vertices[first + 2]];
-            let is_degenerate = (0..4).any(|corner| self.vertices[corner] == self.vertices[(corner + 1) % 4]);
-            if is_degenerate || bending.mesh().find_facet(&[from.min(to), from.max(to)]).is_none() {
+    /// The edges that cutting the element has made.
+    fn bend_diagonals(&self, bending: &mut Bending) {
+        let lowest = |corners: &[usize]| (0..corners.len()).min_by_key(|&place| self.vertices[corners[place]]);
+        let squares = self.shape.faces().iter().copied().filter(|face| face.len() == 4);
+        let cube = (self.shape == CellShape::Hexahedron).then_some(&[0, 1, 2, 3, 4, 5, 6, 7][..]);
+        for corners in squares.chain(cube) {
+            let vertices: Vec<u32> = corners.iter().map(|&corner| self.vertices[corner]).collect();
+            if (1..vertices.len()).any(|place| vertices[..place].contains(&vertices[place])) {
                 continue;
             }
-            bending.bend(&[from, to], order, |[left, steps, ..]| {
-                let share = steps as f64 / order as f64;
-                let near = offset(first, steps) + offset(first + 3, left);
-                let far = offset(first + 1, steps) + offset(first + 2, left);
-                corners[first].lerp(&corners[first + 2], share) + near.lerp(&far, share)
-            });
+            let is_facet = |&first: &usize| {
+                let ends = [vertices[first], vertices[first + 2]];
+                bending.mesh().find_facet(&[ends[0].min(ends[1]), ends[0].max(ends[1])]).is_some()
+            };
+            let first = if self.shape.dimension() == 2 { (0..2).find(is_facet) } else { lowest(corners) };
+            if let Some(first) = first {
+                self.bend_diagonal(bending, corners, first);
+            }
         }
+    }
+
+    /// The diagonal of a square or a cube, from one of its corners, follows the edges as in a Coons patch.
+    fn bend_diagonal(&self, bending: &mut Bending, corners: &[usize], first: usize) {
+        let axes = corners.len().ilog2();
+        // The corner that differs from the first along these axes.
+        let corner = |bits: usize| corners[BITS[BITS[first] ^ bits]];
+        let straight: Vec<Vector3<f64>> =
+            self.vertices.iter().map(|&vertex| bending.mesh().vertex(vertex as usize)).collect();
+        let between =
+            |from: usize, to: usize, steps: usize| straight[from].lerp(&straight[to], steps as f64 / self.order as f64);
+        let ends = [corner(0), corner(corners.len() - 1)];
+        bending.bend(&ends.map(|end| self.vertices[end]), self.order, |[_, steps, ..]| {
+            let share = steps as f64 / self.order as f64;
+            let mut position = between(ends[0], ends[1], steps);
+            for axis in 0..axes {
+                for bits in (0..corners.len()).filter(|bits| bits & (1 << axis) == 0) {
+                    let far = bits.count_ones() as i32;
+                    let weight = share.powi(far) * (1.0 - share).powi(axes as i32 - 1 - far);
+                    let (from, to) = (corner(bits), corner(bits | (1 << axis)));
+                    position += weight * (self.towards(from, to, steps) - between(from, to, steps));
+                }
+            }
+            position
+        });
+    }
+
+    /// The node that is so many steps from one corner towards the next.
+    fn towards(&self, from: usize, to: usize, steps: usize) -> Vector3<f64> {
+        let edges = self.shape.edges();
+        let edge = edges.iter().take_while(|&&ends| ends != [from, to] && ends != [to, from]).count();
+        self.on_edge(edge, if edges[edge][0] == from { steps } else { self.order - steps })
     }
 }
 
@@ -125,8 +152,9 @@ fn triangle_nodes(order: usize) -> Vec<[usize; 3]> {
     let between = |[from, to]: [usize; 2], steps: usize| {
         from_fn(|corner| usize::from(corner == from) * (order - steps) + usize::from(corner == to) * steps)
     };
-    let mut nodes: Vec<[usize; 3]> = TRIANGLE_EDGES.map(|edge| between(edge, 0)).into();
-    nodes.extend(TRIANGLE_EDGES.into_iter().flat_map(|edge| (1..order).map(move |steps| between(edge, steps))));
+    let edges = CellShape::Triangle.edges().iter().copied();
+    let mut nodes: Vec<[usize; 3]> = edges.clone().map(|edge| between(edge, 0)).collect();
+    nodes.extend(edges.flat_map(|edge| (1..order).map(move |steps| between(edge, steps))));
     nodes.extend(order.checked_sub(3).into_iter().flat_map(triangle_nodes).map(|node| node.map(|share| share + 1)));
     nodes
 }

@@ -1,31 +1,58 @@
-//! Gmsh's element types, and cutting elements into simplices.
-
-use nalgebra::Vector3;
+//! Gmsh's element types.
 
 use super::error::{GmshError, Parsed};
 use super::scanner::Scanner;
 
-const HIGHEST_ORDER: usize = 10;
+/// The elements of one shape, by their type numbers and node counts.
+struct Family {
+    shape: CellShape,
+    /// With nodes inside their faces, from the first order.
+    complete: &'static [(i64, usize)],
+    /// With nodes on their edges alone, up to the same highest order.
+    incomplete: &'static [(i64, usize)],
+}
 
-/// The type numbers and node counts of the elements that are read, up to order 10, in order: those with inner
-/// nodes, and then those without.
 #[rustfmt::skip]
-const TYPES: [(CellShape, &[(i64, usize)]); 5] = [
-    (CellShape::Point, &[(15, 1)]),
-    (CellShape::Line, &[(1, 2), (8, 3), (26, 4), (27, 5), (28, 6), (62, 7), (63, 8), (64, 9), (65, 10), (66, 11)]),
-    (CellShape::Triangle, &[
-        (2, 3), (9, 6), (21, 10), (23, 15), (25, 21), (42, 28), (43, 36), (44, 45), (45, 55), (46, 66),
-        (20, 9), (22, 12), (24, 15), (52, 18), (53, 21), (54, 24), (55, 27), (56, 30),
-    ]),
-    (CellShape::Tetrahedron, &[
-        (4, 4), (11, 10), (29, 20), (30, 35), (31, 56), (71, 84), (72, 120), (73, 165), (74, 220), (75, 286),
-        (137, 16), (32, 22), (33, 28), (79, 34), (80, 40), (81, 46), (82, 52), (83, 58),
-    ]),
-    (CellShape::Quadrilateral, &[
-        (3, 4), (10, 9), (36, 16), (37, 25), (38, 36), (47, 49), (48, 64), (49, 81), (50, 100), (51, 121),
-        (16, 8), (39, 12), (40, 16), (41, 20), (57, 24), (58, 28), (59, 32), (60, 36), (61, 40),
-    ]),
+const FAMILIES: [Family; 8] = [
+    Family { shape: CellShape::Point, complete: &[(15, 1)], incomplete: &[] },
+    Family {
+        shape: CellShape::Line,
+        complete: &[(1, 2), (8, 3), (26, 4), (27, 5), (28, 6), (62, 7), (63, 8), (64, 9), (65, 10), (66, 11)],
+        incomplete: &[],
+    },
+    Family {
+        shape: CellShape::Triangle,
+        complete: &[(2, 3), (9, 6), (21, 10), (23, 15), (25, 21), (42, 28), (43, 36), (44, 45), (45, 55), (46, 66)],
+        incomplete: &[(20, 9), (22, 12), (24, 15), (52, 18), (53, 21), (54, 24), (55, 27), (56, 30)],
+    },
+    Family {
+        shape: CellShape::Tetrahedron,
+        complete: &[(4, 4), (11, 10), (29, 20), (30, 35), (31, 56), (71, 84), (72, 120), (73, 165), (74, 220), (75, 286)],
+        incomplete: &[(137, 16), (32, 22), (33, 28), (79, 34), (80, 40), (81, 46), (82, 52), (83, 58)],
+    },
+    Family {
+        shape: CellShape::Quadrilateral,
+        complete: &[(3, 4), (10, 9), (36, 16), (37, 25), (38, 36), (47, 49), (48, 64), (49, 81), (50, 100), (51, 121)],
+        incomplete: &[(16, 8), (39, 12), (40, 16), (41, 20), (57, 24), (58, 28), (59, 32), (60, 36), (61, 40)],
+    },
+    Family {
+        shape: CellShape::Hexahedron,
+        complete: &[(5, 8), (12, 27), (92, 64), (93, 125), (94, 216), (95, 343), (96, 512), (97, 729), (98, 1000)],
+        incomplete: &[(17, 20), (99, 32), (100, 44), (101, 56), (102, 68), (103, 80), (104, 92), (105, 104)],
+    },
+    Family {
+        shape: CellShape::Prism,
+        complete: &[(6, 6), (13, 18), (90, 40), (91, 75), (106, 126), (107, 196), (108, 288), (109, 405), (110, 550)],
+        incomplete: &[(18, 15), (111, 24), (112, 33), (113, 42), (114, 51), (115, 60), (116, 69), (117, 78)],
+    },
+    Family {
+        shape: CellShape::Pyramid,
+        complete: &[(7, 5), (14, 14), (118, 30), (119, 55), (120, 91), (121, 140), (122, 204), (123, 285), (124, 385)],
+        incomplete: &[(19, 13), (125, 21), (126, 29), (127, 37), (128, 45), (129, 53), (130, 61), (131, 69)],
+    },
 ];
+
+pub(super) const MAX_CORNERS: usize = 8;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum CellShape {
@@ -34,6 +61,9 @@ pub(super) enum CellShape {
     Triangle,
     Quadrilateral,
     Tetrahedron,
+    Pyramid,
+    Prism,
+    Hexahedron,
 }
 
 impl CellShape {
@@ -42,12 +72,54 @@ impl CellShape {
             Self::Point => 0,
             Self::Line => 1,
             Self::Triangle | Self::Quadrilateral => 2,
-            Self::Tetrahedron => 3,
+            Self::Tetrahedron | Self::Pyramid | Self::Prism | Self::Hexahedron => 3,
         }
     }
 
     pub fn corners(self) -> usize {
-        self.dimension() + 1 + usize::from(self == Self::Quadrilateral)
+        match self {
+            Self::Point | Self::Line | Self::Triangle | Self::Tetrahedron => self.dimension() + 1,
+            Self::Quadrilateral => 4,
+            Self::Pyramid => 5,
+            Self::Prism => 6,
+            Self::Hexahedron => 8,
+        }
+    }
+
+    pub fn is_simplex(self) -> bool {
+        self.corners() == self.dimension() + 1
+    }
+
+    /// The ends of each edge, in the order in which Gmsh lists their nodes.
+    #[rustfmt::skip]
+    pub fn edges(self) -> &'static [[usize; 2]] {
+        match self {
+            Self::Point => &[],
+            Self::Line => &[[0, 1]],
+            Self::Triangle => &[[0, 1], [1, 2], [2, 0]],
+            Self::Quadrilateral => &[[0, 1], [1, 2], [2, 3], [3, 0]],
+            Self::Tetrahedron => &[[0, 1], [1, 2], [2, 0], [3, 0], [3, 2], [3, 1]],
+            Self::Pyramid => &[[0, 1], [0, 3], [0, 4], [1, 2], [1, 4], [2, 3], [2, 4], [3, 4]],
+            Self::Prism => &[[0, 1], [0, 2], [0, 3], [1, 2], [1, 4], [2, 5], [3, 4], [3, 5], [4, 5]],
+            Self::Hexahedron => {
+                &[[0, 1], [0, 3], [0, 4], [1, 2], [1, 5], [2, 3], [2, 6], [3, 7], [4, 5], [4, 7], [5, 6], [6, 7]]
+            }
+        }
+    }
+
+    /// The corners around each face, in the order in which Gmsh lists their nodes. Those of a solid all turn one way.
+    pub fn faces(self) -> &'static [&'static [usize]] {
+        match self {
+            Self::Point | Self::Line => &[],
+            Self::Triangle => &[&[0, 1, 2]],
+            Self::Quadrilateral => &[&[0, 1, 2, 3]],
+            Self::Tetrahedron => &[&[0, 2, 1], &[0, 1, 3], &[0, 3, 2], &[3, 1, 2]],
+            Self::Pyramid => &[&[0, 1, 4], &[3, 0, 4], &[1, 2, 4], &[2, 3, 4], &[0, 3, 2, 1]],
+            Self::Prism => &[&[0, 2, 1], &[3, 4, 5], &[0, 1, 4, 3], &[0, 3, 5, 2], &[1, 2, 5, 4]],
+            Self::Hexahedron => {
+                &[&[0, 3, 2, 1], &[0, 1, 5, 4], &[0, 4, 7, 3], &[1, 2, 6, 5], &[2, 3, 7, 6], &[4, 5, 6, 7]]
+            }
+        }
     }
 }
 
@@ -63,56 +135,24 @@ pub(super) struct ElementType {
 impl ElementType {
     pub fn read(scanner: &mut Scanner) -> Parsed<Self> {
         let number = scanner.integer("an element type")?;
-        let known = TYPES.iter().find_map(|&(shape, types)| {
-            let place = types.iter().position(|&(known, _)| known == number)?;
-            let is_complete = place < HIGHEST_ORDER;
-            let order = if is_complete { place + 1 } else { place + 1 + HIGHEST_ORDER - types.len() };
-            Some(Self { shape, nodes: types[place].1, order, is_complete })
-        });
-        known.ok_or_else(|| {
-            let name = match number {
-                5 | 12 | 17 | 92..=105 => "hexahedra",
-                6 | 13 | 18 | 90 | 91 | 106..=117 => "prisms",
-                7 | 14 | 19 | 118..=131 => "pyramids",
-                _ => "elements",
+        let known = FAMILIES.iter().find_map(|&Family { shape, complete, incomplete }| {
+            let among = |types: &[(i64, usize)], is_complete| {
+                let place = types.iter().position(|&(known, _)| known == number)?;
+                let order = place + 1 + complete.len() - types.len();
+                Some(Self { shape, nodes: types[place].1, order, is_complete })
             };
-            GmshError::UnsupportedCell { place: scanner.place(), kind: format!("{name} of type {number}") }
-        })
+            among(complete, true).or_else(|| among(incomplete, false))
+        });
+        let kind = || format!("elements of type {number}");
+        known.ok_or_else(|| GmshError::UnsupportedCell { place: scanner.place(), kind: kind() })
     }
 }
 
-/// An element, by its corners.
 pub(super) struct FileElement {
     pub tag: u64,
     pub shape: CellShape,
     /// What decides its groups: the tag of its entity in MSH 4, of its physical group in MSH 2.
     pub owner: i64,
-    pub corners: [u64; 4],
-}
-
-impl FileElement {
-    /// Visits the simplices that make up the element, given the indices of its corners among the positions.
-    pub fn split(&self, corners: [u32; 4], positions: &[Vector3<f64>], mut visit: impl FnMut(&[u32])) {
-        if self.shape != CellShape::Quadrilateral {
-            return visit(&corners[..self.shape.corners()]);
-        }
-        let from = |first: usize| [0, 1, 2, 3].map(|k| corners[(first + k) % 4]);
-        // Some meshers write a triangle as a quadrilateral with a corner repeated.
-        if let Some(repeated) = (0..4).map(from).find(|corners| corners[0] == corners[1]) {
-            return visit(&repeated[1..]);
-        }
-        // Prefer a diagonal that lies inside, then the shorter one. The last key makes the choice independent of
-        // where the list of corners starts, so that copies of an element are cut alike.
-        let cost = |corners: [u32; 4]| {
-            let [a, b, c, d] = corners.map(|corner| positions[corner as usize]);
-            let diagonal = c - a;
-            let left = (b - a).cross(&diagonal);
-            let right = diagonal.cross(&(d - a));
-            let is_inside = left.dot(&right) > 1e-6 * (left.norm_squared() + right.norm_squared());
-            (!is_inside, diagonal.norm_squared(), corners[0].min(corners[2]))
-        };
-        let [a, b, c, d] = from(usize::from(cost(from(1)) < cost(from(0))));
-        visit(&[a, b, c]);
-        visit(&[a, c, d]);
-    }
+    /// Where its nodes start among those of all elements.
+    pub first_node: usize,
 }

@@ -20,9 +20,19 @@ pub enum GmshError {
         limit: String,
     },
 
-    /// The file is empty or of another format.
+    /// The file is empty, or of a format that is not known.
     #[error("this is not a Gmsh mesh: it is empty, or does not begin with a $MeshFormat section")]
     NotGmsh,
+
+    /// The file is a mesh or a geometry in the format of another program.
+    #[error("this is not a Gmsh mesh but {format}; {remedy}")]
+    #[non_exhaustive]
+    OtherFormat {
+        /// What it is.
+        format: &'static str,
+        /// How to get a Gmsh mesh from it.
+        remedy: &'static str,
+    },
 
     /// The version of the format is not supported.
     #[error("MSH version {version} is not supported; convert the file with `gmsh FILE -save -format msh41 -o NEW.msh`")]
@@ -66,8 +76,10 @@ pub enum GmshError {
         remaining: usize,
     },
 
-    /// An element is a hexahedron, a prism, a pyramid or of an unknown type.
-    #[error("{place}: {kind} are not supported, only points, lines, triangles, quadrilaterals and tetrahedra")]
+    /// An element is a polygon, a polyhedron or of an unknown type.
+    #[error(
+        "{place}: {kind} are not supported, only points, lines, triangles, quadrilaterals, tetrahedra, hexahedra, prisms and pyramids"
+    )]
     #[non_exhaustive]
     UnsupportedCell {
         /// Where.
@@ -77,7 +89,7 @@ pub enum GmshError {
     },
 
     /// The file has no lines, surface elements or volume elements.
-    #[error("the file holds no lines, triangles, quadrilaterals or tetrahedra (was it saved before meshing?)")]
+    #[error("the file holds no lines, surface elements or volume elements (was it saved before meshing?)")]
     NoCells,
 
     /// An element refers to a node that does not exist.
@@ -108,6 +120,17 @@ pub enum GmshError {
         corners: Vec<[f64; 3]>,
     },
 
+    /// A hexahedron, a prism or a pyramid is flat, twisted, or more warped than it is thick.
+    #[error(
+        "in $Elements: element {element} is too flat or warped to be cut into tetrahedra; use smaller elements there, or \
+         mesh with tetrahedra"
+    )]
+    #[non_exhaustive]
+    WarpedCell {
+        /// The element.
+        element: u64,
+    },
+
     /// A higher-order element is turned inside out.
     #[error(
         "in $Elements: element {element} is so curved that it is turned inside out at {point:?}; use smaller elements \
@@ -120,6 +143,7 @@ there, or set `Mesh.HighOrderOptimize` in Gmsh"
         /// Where.
         point: Vec<f64>,
     },
+
     /// Elements lie over each other, or more than two share a facet.
     #[error("in $Elements: the elements {elements:?} overlap at the facet they share")]
     #[non_exhaustive]

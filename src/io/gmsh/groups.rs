@@ -28,7 +28,7 @@ pub(super) fn add_groups(
     let mut groups = Vec::new();
     for dimension in 0..mesh.dimension() {
         let elements = &contents.elements[dimension];
-        let pieces = nodes.split(elements)?;
+        let pieces = nodes.split(contents, dimension)?;
         let owned = pieces.iter().map(|piece| (elements[piece.element as usize].owner, &piece.nodes[..=dimension]));
         let edges = LazyCell::new(|| sorted_edges(mesh));
         let is_in_mesh = |vertices: &[u32]| match *vertices {
@@ -111,7 +111,7 @@ mod tests {
     fn read(rest: &str) -> Parsed<Triangulation> {
         let nodes = "$Nodes\n6\n1 0 0 0\n2 1 0 0\n3 0 1 0\n4 0 0 1\n5 0 0 -1\n6 9 9 9\n$EndNodes";
         let text = format!("$MeshFormat\n2.2 0 8\n$EndMeshFormat\n{nodes}\n{rest}");
-        assemble(parse(text.into_bytes())?, Path::new(""))
+        assemble(parse(text.as_bytes())?, Path::new(""))
     }
 
     const CELLS: &str = "$Elements\n2\n1 4 0 1 2 3 4\n2 4 0 1 2 3 5\n$EndElements\n";
@@ -133,7 +133,8 @@ mod tests {
     #[test]
     fn a_name_without_elements_is_an_empty_group() {
         let mesh = read(&format!("$PhysicalNames\n1\n2 8 \"lid\"\n$EndPhysicalNames\n{CELLS}")).unwrap();
-        assert_eq!(mesh.find_groups(&"lid".into()).unwrap_err().to_string(), "group \"lid\" is empty");
+        let message = mesh.find_groups(&"lid".into()).unwrap_err().to_string();
+        assert!(message.starts_with("group \"lid\" is empty") && message.contains("SaveAll"), "{message}");
     }
 
     #[test]

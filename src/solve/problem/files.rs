@@ -4,9 +4,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::Problem;
-use crate::io::{pytorch, stored};
+use crate::io::stored;
 use crate::trial::Interpretation;
-use crate::{Activation, Domain, Field, Result, Solution};
+use crate::{Activation, Domain, Field, Perceptron, Result, Solution};
 
 impl<const D: usize> Solution<D> {
     /// Writes the solution and its report to one safetensors file, for [`Problem::load`]. A failed write leaves any
@@ -38,7 +38,7 @@ impl<P, G> Problem<P, G> {
     /// Reads a perceptron that PyTorch saved as safetensors, as a candidate for the solution: to estimate its error, to
     /// train it further with `start_from`, or to start [`Fem`](crate::Fem) from it.
     ///
-    /// The file holds the `state_dict` of `Linear` layers alone, in `f32` or `f64` and up to 256 MiB. It does not say
+    /// The file holds the `state_dict` of `Linear` layers alone, in half, single or double precision and up to 256 MiB. It does not say
     /// what is between them, so the activation has to be given. The inputs are the coordinates and then any time and
     /// parameters, unscaled. The outputs are the components of the unknowns.
     ///
@@ -48,9 +48,17 @@ impl<P, G> Problem<P, G> {
     where
         G: Domain<D>,
     {
+        self.import_pytorch_with(path, &Perceptron::new(activation))
+    }
+
+    /// Like [`import_pytorch`](Self::import_pytorch), for a model that scales its inputs, or whose layers have to be named.
+    pub fn import_pytorch_with<const D: usize>(&self, path: impl AsRef<Path>, model: &Perceptron) -> Result<Field<D>>
+    where
+        G: Domain<D>,
+    {
         let posed = self.posed.clone();
         let graph = self.posed.graph();
-        let (model, weights) = pytorch::read(path.as_ref(), posed.inputs_and_outputs(), activation)?;
+        let (model, weights) = model.read(path.as_ref(), posed.inputs_and_outputs())?;
         let functions = (0..posed.components()).map(|output| graph.unknown(output, &[]).id()).collect();
         Arc::new(Interpretation::of(&posed, functions, model)).field(&weights).map(Field)
     }

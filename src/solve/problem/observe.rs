@@ -4,8 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::domain::coordinates_of;
-use crate::io::csv::{Measurements, read_measurements};
-
+use crate::io::csv::{Columns, Measurements, Wanted, read_measurements};
 use crate::posed::{Observed, Posed};
 use crate::solve::Problem;
 use crate::{Domain, Error, Result};
@@ -30,12 +29,22 @@ impl<const D: usize> Observations<D> {
     ///
     /// A header names the coordinates `x`, `y` and `z`, and may add `t` and `noise`, in any order and letter case.
     /// Without one, each row is the coordinates and then the value. Delimiter, decimal mark and encoding are detected.
-    /// Without space, `t` takes the place of the coordinates.
+    /// Without space, `t` takes the place of the coordinates. Exports of COMSOL, ParaView, Fluent, Tecplot and MATLAB
+    /// are read as they are.
     ///
     /// # Errors
     /// [`Error::File`] with the line and the cause, if a row is not numbers or could be read in two ways.
     pub fn read_csv(path: impl AsRef<Path>, column: &str) -> Result<Self> {
-        let Measurements { coordinates, values, times, noise, .. } = read_measurements(path.as_ref(), Some(D), column)?;
+        Self::from_table(path.as_ref(), &Wanted::usual(Some(D), column))
+    }
+
+    /// Like [`read_csv`](Self::read_csv), for a table with other headings, or with a `sigma` or a `time` to leave out.
+    pub fn read_csv_with(path: impl AsRef<Path>, columns: &Columns) -> Result<Self> {
+        Self::from_table(path.as_ref(), &Wanted::named(Some(D), columns))
+    }
+
+    fn from_table(path: &Path, wanted: &Wanted) -> Result<Self> {
+        let Measurements { coordinates, values, times, noise, .. } = read_measurements(path, wanted)?;
         let points = (0..values.len()).map(|row| std::array::from_fn(|axis| coordinates[row * D + axis])).collect();
         Ok(Self { points, values, times, noise })
     }

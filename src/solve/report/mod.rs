@@ -152,6 +152,9 @@ impl Report {
                 Err(reason) => write!(f, "\n  error unknown: {reason}")?,
             }
         }
+        if let Some(seams) = self.posed.geometry.mesh().filter(|_| is_answer).and_then(|mesh| mesh.note_on_seams()) {
+            write!(f, "\n  warning: {seams}")?;
+        }
         self.notes.iter().chain(&self.notes_on_data()).try_for_each(|note| write!(f, "\n  note: {note}"))?;
         self.findings.describe(self.posed.dimension(), f)
     }
