@@ -34,7 +34,8 @@ pde! {
     on boundary: u = 0;
 }
 
-fn row<const D: usize>(name: &str, solve: impl FnOnce() -> Result<Solution<D>>) -> Result<()> {
+/// Prints a row of the table, and returns the true and the reported error.
+fn row<const D: usize>(name: &str, solve: impl FnOnce() -> Result<Solution<D>>) -> Result<(f64, f64)> {
     let clock = Instant::now();
     let solution = solve()?;
     let report = solution.report();
@@ -45,22 +46,29 @@ fn row<const D: usize>(name: &str, solve: impl FnOnce() -> Result<Solution<D>>) 
     let truth = report.relative_error()?.l2;
     let share = 100.0 * check / solve;
     println!("| {name} | {:.1e} | {truth:.1e} | {solve:.2} s | {check:.2} s, {share:.0}% |", accuracy.relative);
-    Ok(())
+    Ok((truth, accuracy.relative))
 }
 
 fn main() -> Result<()> {
     let pinn = Pinn::default;
-    println!("| Solve | Reported | True | Solve | Check |");
-    row("`Pinn`, Poisson, square", || Poisson.on(&Cuboid::<2>::unit())?.solve(pinn()))?;
-    row("`Pinn`, Poisson, cube", || Poisson.on(&Cuboid::<3>::unit())?.solve(pinn()))?;
-    row("`Pinn`, cubic reaction, disc", || Cubic.on(&Ball::new([0.0; 2], 1.0)?)?.solve(pinn()))?;
-    row("`Pinn`, cubic reaction, five dimensions", || Cubic.on(&Cuboid::<5>::unit())?.solve(pinn()))?;
-    row("`Pinn`, no weak form, square", || Skewed.on(&Cuboid::<2>::unit())?.solve(pinn()))?;
-    row("`Pinn`, heat, interval", || Heat.on(&Cuboid::<1>::unit())?.solve(pinn()))?;
-    row("`Pinn`, heat, square", || Heat.on(&Cuboid::<2>::unit())?.solve(pinn()))?;
-
     let [coarse, middling, fine] = [8, 16, 100].map(Mesh::<2>::unit_cube);
-    row("`Ivpinn`, Poisson, grid 8", || Poisson.on(&coarse?)?.solve(Ivpinn::default()))?;
-    row("`Fem`, Poisson, grid 100", || Poisson.on(&fine?)?.solve(Fem::default()))?;
-    row("`Fem`, heat, grid 16", || Heat.on(&middling?)?.solve(Fem::default()))
+    println!("| Solve | Reported | True | Solve | Check |");
+    let mut errors = [
+        row("`Pinn`, Poisson, square", || Poisson.on(&Cuboid::<2>::unit())?.solve(pinn()))?,
+        row("`Pinn`, Poisson, cube", || Poisson.on(&Cuboid::<3>::unit())?.solve(pinn()))?,
+        row("`Pinn`, cubic reaction, disc", || Cubic.on(&Ball::new([0.0; 2], 1.0)?)?.solve(pinn()))?,
+        row("`Pinn`, cubic reaction, five dimensions", || Cubic.on(&Cuboid::<5>::unit())?.solve(pinn()))?,
+        row("`Pinn`, no weak form, square", || Skewed.on(&Cuboid::<2>::unit())?.solve(pinn()))?,
+        row("`Pinn`, heat, interval", || Heat.on(&Cuboid::<1>::unit())?.solve(pinn()))?,
+        row("`Pinn`, heat, square", || Heat.on(&Cuboid::<2>::unit())?.solve(pinn()))?,
+        row("`Ivpinn`, Poisson, grid 8", || Poisson.on(&coarse?)?.solve(Ivpinn::default()))?,
+        row("`Fem`, Poisson, grid 100", || Poisson.on(&fine?)?.solve(Fem::default()))?,
+        row("`Fem`, heat, grid 16", || Heat.on(&middling?)?.solve(Fem::default()))?,
+    ];
+    errors.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let chart = Chart::new("Ten default solves").x_label("true relative error").log_x().log_y();
+    chart
+        .line("reported", errors)
+        .line("true", errors.map(|(truth, _)| (truth, truth)))
+        .write("out/accuracy/errors.png")
 }

@@ -29,6 +29,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut cold_iterations = 0;
     let mut warm_iterations = 0;
     let mut largest_error: f64 = 0.0;
+    let mut chart = Chart::new("Bratu's problem on the way to its fold").x_label("x").y_label("u");
     println!("   λ  cold  warm  u(1/2)");
     for step in 1..=12 {
         let lambda = 1.0 + 0.2 * f64::from(step);
@@ -41,8 +42,13 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         cold_iterations += cold;
         warm_iterations += warm.report().iterations();
         largest_error = largest_error.max((middle - exact_middle(lambda)).abs());
+        if step % 3 == 0 {
+            let along = (0..=100).map(|k| f64::from(k) / 100.0);
+            chart = chart.line(format!("λ = {lambda:.1}"), along.clone().zip(warm.values(along.map(|x| [x]))?));
+        }
         previous = warm;
     }
+    chart.write("out/continuation/solutions.png")?;
     println!("cold_iterations = {cold_iterations}");
     println!("warm_iterations = {warm_iterations}");
     println!("largest_error = {largest_error:.2e}");

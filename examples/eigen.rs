@@ -27,7 +27,7 @@ pde! {
     on boundary: u = 0;
 }
 
-/// The paper's training: Adam on a new batch of random points in each epoch.
+/// As in the paper, but with a smaller network: Adam on a new batch of random points in each epoch.
 fn adam(dimension: usize, epochs: usize) -> DeepRitz {
     let points = Points::random(512 * dimension);
     DeepRitz::default().network(tables::network()).points(points).resample().optimizer(Adam::new(epochs))

@@ -87,7 +87,8 @@ impl Course {
     }
 }
 
-/// The paper's training: Adam on new random points in every step, with a boundary penalty.
+/// Adam on new points in every step, with a boundary penalty. The network, the points and the penalties are our choice;
+/// the example `papers` has the paper's networks.
 fn monte_carlo(penalty: f64, seed: u64) -> DeepRitz {
     let method = DeepRitz::default().network(Network::mlp([20; 3])).points(Points::sobol(512)).resample();
     method.dirichlet(Dirichlet::Penalty(penalty)).optimizer(Adam::new(4000).rate(5e-3)).seed(seed)

@@ -36,7 +36,8 @@ fn error(method: &Pinn) -> residuum::Result<f64> {
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let slope = Term::new("the gradient of the residual", |at| at.gradient(at.residual("u"))).weight(0.01);
-    let mut gains = Vec::new();
+    let mut without = Vec::new();
+    let mut with = Vec::new();
     for count in [16, 20, 24] {
         let points = (0..count).map(|k| [PI * f64::from(k) / f64::from(count - 1)]);
         let plain = Pinn::default().network(Network::mlp([20, 20])).at_points(points.clone());
@@ -44,7 +45,11 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         let [plain, enhanced] = [error(&plain)?, error(&enhanced)?];
         println!("plain_{count} = {plain:.2e}");
         println!("enhanced_{count} = {enhanced:.2e}");
-        gains.push(plain / enhanced);
+        without.push((f64::from(count), plain));
+        with.push((f64::from(count), enhanced));
     }
-    if gains.iter().all(|gain| *gain > 2.0) { Ok(()) } else { Err("the gradient has not halved the error".into()) }
+    let has_halved = without.iter().zip(&with).all(|(plain, enhanced)| plain.1 > 2.0 * enhanced.1);
+    let chart = Chart::new("The median of five seeds").x_label("points").y_label("relative error").log_y();
+    chart.line("plain", without).line("with the term", with).write("out/gradient_enhanced/errors.png")?;
+    if has_halved { Ok(()) } else { Err("the gradient has not halved the error".into()) }
 }

@@ -1,4 +1,7 @@
 //! Int-Deep: a briefly trained network starts Newton's method. Examples 5.1 and 5.4 of Huang, Wang and Yang (2020).
+//!
+//! Its semilinear problem has several solutions, and the seed decides which one a network leads to. The tables are for
+//! a network that led to the stated one, which takes knowing it. The example `papers` prints what every seed does.
 
 mod tables;
 
@@ -26,7 +29,7 @@ pde! {
     on boundary: u = 0;
 }
 
-/// The paper's training: Adam on a new batch of random points in each epoch.
+/// As in the paper, but with a smaller network: Adam on a new batch of random points in each epoch.
 fn adam(dimension: usize, epochs: usize) -> Pinn {
     Pinn::default()
         .network(tables::network())
@@ -66,7 +69,8 @@ fn network_alone() -> Result<()> {
     tables::error_history("Table 2: a linear problem by Adam", &[("largest error", errors)], "out/int_deep/adam.png")
 }
 
-/// Runs a hybrid from each seed and lists where they lead. Returns the network that led to the stated solution.
+/// Runs a hybrid from each seed and lists where they lead. Also returns a network that led to the one nearest
+/// to the stated solution.
 fn explore<const D: usize>(seeds: u64, level: i32) -> Result<(Vec<Solution<D>>, Field<D>)> {
     let hybrid = |seed| Hybrid::new(adam(D, 200).seed(seed), newton(level));
     let found = Semilinear.on(&Mesh::<D>::unit_cube(1 << level)?)?.distinct_solutions((0..seeds).map(hybrid))?;

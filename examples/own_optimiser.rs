@@ -53,5 +53,6 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("iterations = {}", state.iter);
     println!("l2_error = {:.3e}", error.l2);
     println!("energy_error = {:.3e}, estimated as {}", error.h1_seminorm, solution.report().estimate()?);
+    solution.plot("out/own_optimiser/solution.png")?;
     if error.l2 < 1e-4 { Ok(()) } else { Err("the error is not below 1e-4".into()) }
 }

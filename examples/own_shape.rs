@@ -50,6 +50,6 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let stress = solution.jets::<U1>([[KEYWAY, 0.0]])?[0].gradient.norm();
     println!("l2_error = {error:.2e}");
     println!("largest_stress = {stress:.5}, and {:.5} in closed form", 2.0 - KEYWAY);
-    solution.plot("out/shaft.png")?;
+    solution.plot("out/own_shape/shaft.png")?;
     if error < 1e-4 { Ok(()) } else { Err("the error is not below 1e-4".into()) }
 }

@@ -1,7 +1,7 @@
 //! The experiments of Grekas, Makridakis and Pryer (2025) on PINN-DG.
 //!
 //! The paper trains 17,000 weights by 100,000 steps of Adam. Here Gauss-Newton trains a few hundred, and only the timing
-//! uses the paper's network and optimiser.
+//! uses the paper's network and optimiser. The example `papers` trains those.
 //!
 //! Usage: `cargo run --release --example pinn_dg [SEED]`. The plots go to `out/pinn_dg/`.
 

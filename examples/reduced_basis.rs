@@ -44,6 +44,7 @@ fn main() -> residuum::Result<()> {
     let (matrix_at_1, constant_at_1) = projected(1.0)?;
 
     println!("unknowns = {size}\nreduced_unknowns = {}", basis.ncols());
+    let mut chart = Chart::new("The fin by the reduced model").x_label("x").y_label("temperature");
     for cooling in [0.4, 2.0, 7.0, 20.0, 60.0] {
         let matrix = (1.0 - cooling) * &matrix_at_0 + cooling * &matrix_at_1;
         let constant = (1.0 - cooling) * &constant_at_0 + cooling * &constant_at_1;
@@ -55,6 +56,8 @@ fn main() -> residuum::Result<()> {
         let error = field.distance(&exact)?.relative_to(exact.norms()?).l2;
         println!("error_at_{cooling} = {error:.2e}");
         assert!(error < 1e-4, "the reduced model is off by {error:e} at a cooling of {cooling}");
+        let along = (0..=100).map(|k| f64::from(k) / 100.0);
+        chart = chart.line(format!("cooling {cooling}"), along.clone().zip(field.values(along.map(|x| [x, 0.05]))?));
     }
-    Ok(())
+    chart.write("out/reduced_basis/fin.png")
 }

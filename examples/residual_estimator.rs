@@ -19,7 +19,8 @@ pde! {
 /// Up to 576 test functions; the paper goes to 601.
 const GRIDS: [usize; 7] = [4, 6, 8, 11, 14, 19, 25];
 
-/// As in the paper: linear test functions, a quadrature of precision 3, and more weights than tests.
+/// As in the paper: linear test functions, a quadrature of precision 3, and more weights than tests. The example
+/// `papers` has its larger network.
 fn vpinn() -> Vpinn {
     Vpinn::test_degree(1).quadrature(3).network(Network::mlp([24, 24])).norm(ResidualNorm::Plain)
 }

@@ -17,6 +17,7 @@ fn main() -> residuum::Result<()> {
         let error = solution.report().relative_error()?.l2;
         println!("length {length:e}: largest moment {:.9e}, relative error {error:.1e}", solution.at([length / 2.0])?);
         worst = worst.max(error);
+        solution.plot(format!("out/units/{length:e}.png"))?;
     }
     println!("worst_l2 = {worst:.3e}");
     Ok(())

@@ -1,5 +1,7 @@
 //! The experiments of Berrone, Canuto and Pintore (2022) on variational networks, and the Deep Ritz method.
 //!
+//! Small networks and Gauss-Newton keep it short; the example `papers` has the paper's own.
+//!
 //! Usage: `cargo run --release --example variational [SEED]`. The plots go to `out/variational/`.
 
 mod common;

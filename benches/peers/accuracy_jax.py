@@ -44,10 +44,18 @@ def solution(theta: Array, x: Array) -> Array:
 
 
 def residual_at(theta: Array, x: Array) -> Array:
-    def second(axis: Array) -> Array:
-        return jax.jvp(lambda y: jax.jvp(lambda z: solution(theta, z), (y,), (axis,))[1], (x,), (axis,))[1]
-
-    return sum(second(axis) for axis in jnp.eye(2)) + 2 * jnp.pi**2 * jnp.prod(jnp.sin(jnp.pi * x))
+    """Carries the value, the gradient and the Laplacian forward by hand, which is the fastest form found."""
+    (weights, biases), *layers = unravel(theta)
+    value, dx, dy, laplacian = (2 * x - 1) @ weights + biases, 2 * weights[0], 2 * weights[1], jnp.zeros(())
+    for weights, biases in layers:
+        active = jnp.tanh(value)
+        slope = 1 - active * active
+        bend = slope * (laplacian - 2 * active * (dx * dx + dy * dy))
+        value, dx, dy, laplacian = jnp.stack([active, slope * dx, slope * dy, bend]) @ weights
+        value += biases
+    (p, q), (dp, dq) = x * (1 - x), 1 - 2 * x
+    total = p * q * laplacian + 2 * (dp * q * dx + p * dq * dy) - 2 * (p + q) * value
+    return 16 * total[0] + 2 * jnp.pi**2 * jnp.prod(jnp.sin(jnp.pi * x))
 
 
 def residuals(theta: Array) -> Array:

@@ -117,7 +117,7 @@ fn every_loss_agrees_with_the_native_kernel() {
             });
             if posed.form.energy.is_some() {
                 assert_agrees("Deep Ritz", setting, |setting| {
-                    RitzEnergy(Sampling::fixed(Points::sobol(300))).summands(setting)
+                    RitzEnergy { sampling: Sampling::fixed(Points::sobol(300)), step: None }.summands(setting)
                 });
             }
             for norm in [ResidualNorm::Dual, ResidualNorm::Plain] {
@@ -128,7 +128,7 @@ fn every_loss_agrees_with_the_native_kernel() {
                 });
             }
             for variant in [DgVariant::Full, DgVariant::WithoutJumps, DgVariant::Collocation { precision: 2 }] {
-                let terms = DgEnergy { spaces: spaces.clone(), variant, alpha: 60.0 };
+                let terms = DgEnergy { spaces: spaces.clone(), variant, alpha: 60.0, precision: None };
                 assert_agrees("PINN-DG", setting, |setting| terms.summands(setting));
             }
         }

@@ -312,7 +312,7 @@ fn the_losses_of_inequalities_have_the_right_derivatives() {
             check_parts(
                 "Deep Ritz",
                 &setting,
-                RitzEnergy(Sampling::fixed(Points::sobol(40))).summands(&setting),
+                RitzEnergy { sampling: Sampling::fixed(Points::sobol(40)), step: None }.summands(&setting),
                 Metric::Modified,
             );
         }
@@ -344,7 +344,7 @@ fn ivpinn_has_the_right_derivatives() {
 fn pinn_dg_has_the_right_derivatives() {
     for setting in settings() {
         for variant in [DgVariant::Full, DgVariant::WithoutJumps, DgVariant::Collocation { precision: 2 }] {
-            let terms = DgEnergy { spaces: spaces(&setting.posed, 2), variant, alpha: 60.0 };
+            let terms = DgEnergy { spaces: spaces(&setting.posed, 2), variant, alpha: 60.0, precision: None };
             check_derivatives(&format!("PINN-DG, {variant:?}"), &setting, terms.summands(&setting), false);
         }
     }
@@ -356,12 +356,10 @@ fn deep_ritz_has_the_right_derivatives() {
     for posed in membranes.into_iter().chain([on_grid::<2>(Elastic, 1), on_grid::<3>(Elastic, 1)]) {
         for dirichlet in [Dirichlet::Exact, Dirichlet::Penalty(50.0)] {
             let setting = setting(&posed, &dirichlet);
-            check_derivatives(
-                "Deep Ritz",
-                &setting,
-                RitzEnergy(Sampling::fixed(Points::gauss(30))).summands(&setting),
-                true,
-            );
+            for step in [None, Some(1e-2)] {
+                let energy = RitzEnergy { sampling: Sampling::fixed(Points::gauss(30)), step };
+                check_derivatives("Deep Ritz", &setting, energy.summands(&setting), true);
+            }
         }
     }
 }
@@ -429,7 +427,10 @@ fn the_ritz_energy_has_its_boundary_terms() {
     }
     let mut setting = at_exact(&on_grid::<2>(Known, 2));
     Arc::get_mut(&mut setting.ansatz).unwrap().penalty = Some(10.0);
-    let energy = value(&setting, RitzEnergy(Sampling::fixed(Points::gauss(100))).summands(&setting).unwrap());
+    let energy = value(
+        &setting,
+        RitzEnergy { sampling: Sampling::fixed(Points::gauss(100)), step: None }.summands(&setting).unwrap(),
+    );
     let inside = 0.5 - 1.5;
     let penalty = 10.0 / 2.0;
     let robin = 16.0 / 4.0 - 3.0 * 2.0;

@@ -284,13 +284,20 @@ fn on_a_line_bisection_finds_the_resistance_of_any_layer() -> Result<()> {
         on "left": u = 0;
         on "right": flux(u) = 1;
     }
-    for (start, end, k) in
-        [(0.53 - 1e-7, 0.53 + 1e-7, 1e-7), (0.2137, 0.2151, 1e-6), (0.41, 0.78, 1e8), (0.6, 2.0, 1e-9)]
-    {
-        let line = Layer { start, end, k }.on(&Mesh::<1>::unit_cube(4)?)?.solve(Fem::default().accuracy(1e-3))?;
+    // The last needs cells at which rounding leaves three digits.
+    for (start, end, k, accuracy) in [
+        (0.2137, 0.2151, 1e-6, 1e-3),
+        (0.6, 2.0, 1e-9, 1e-3),
+        (0.43, 0.71, 1e6, 1e-3),
+        (0.53 - 1e-7, 0.53 + 1e-7, 1e-7, 5e-3),
+    ] {
+        let line = Layer { start, end, k }.on(&Mesh::<1>::unit_cube(4)?)?.solve(Fem::default().accuracy(accuracy))?;
         let expected = 1.0 + (f64::min(end, 1.0) - start) * (1.0 / k - 1.0);
-        approx::assert_relative_eq!(line.at([1.0])?, expected, max_relative = 2e-3);
+        approx::assert_relative_eq!(line.at([1.0])?, expected, max_relative = 2.0 * accuracy);
     }
+    // Rounding cuts so good a conductor loose from its neighbours, and the solve has to own up to that.
+    let island = Layer { start: 0.41, end: 0.78, k: 1e10 }.on(&Mesh::<1>::unit_cube(4)?)?;
+    assert!(island.solve(Fem::default().accuracy(1e-4)).is_err());
     Ok(())
 }
 

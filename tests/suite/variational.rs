@@ -295,6 +295,26 @@ fn the_penalty_of_deep_ritz_is_a_robin_condition() -> Result<()> {
 }
 
 #[test]
+fn differences_give_deep_ritz_an_error_of_the_second_order() -> Result<()> {
+    pde! { struct Arch; unknown u; energy dx(u)^2 / 2 + u^2 / 2 - exp(x) * u; on boundary: u = 0; }
+    let problem = Arch.on(&Cuboid::<1>::unit())?;
+    let method = DeepRitz::default().network(small()).points(Points::gauss(40)).optimizer(GaussNewton::new(60));
+    let first_loss = |method: DeepRitz| {
+        let mut trainer = problem.trainer(method)?;
+        let weights: Vec<f64> = (0..trainer.weights().len()).map(|k| (k as f64).sin()).collect();
+        trainer.objective().loss(&weights)
+    };
+    let exact = first_loss(method.clone())?;
+    let [coarse, fine] = [2e-3, 1e-3].map(|step| first_loss(method.clone().differences(step)).unwrap() - exact);
+    assert!((coarse / fine - 4.0).abs() < 0.01, "{coarse} {fine}");
+    let plain = problem.solve(method.clone())?;
+    let distance = problem.solve(method.clone().differences(1e-4))?.distance(&plain)?.l2;
+    assert!(distance < 1e-5, "{distance}");
+    crate::support::assert_refused(problem.solve(method.differences(0.0)), &["step of the differences"]);
+    Ok(())
+}
+
+#[test]
 fn deep_ritz_falls_back_on_a_penalty_where_there_is_no_lift() -> Result<()> {
     pde! {
         struct Harmonic;

@@ -25,13 +25,20 @@ fn inset(rule: &Rule, dimension: usize) -> Rule {
     rule
 }
 
+fn mass_matrix(element: &Element, rule: &Rule) -> Matrix {
+    let basis = element.tabulate(&rule.points, 0);
+    Matrix::from_fn(basis.nodes, basis.nodes, |i, j| {
+        rule.weights.iter().enumerate().map(|(point, w)| w * basis.row(0, point)[i] * basis.row(0, point)[j]).sum()
+    })
+}
+
 pub(super) struct EnergyBuilder<'a> {
     setting: &'a Setting,
     terms: &'a DgEnergy,
     mesh: &'a Triangulation,
     element: &'a Element,
     cell_rule: Rule,
-    /// The mass matrix of a cell of measure one.
+    /// The mass matrix of a cell of measure one, by the quadrature of the energy.
     mass: Matrix,
     /// The rule on the facets, and the basis at its points on each facet of a cell.
     facet_rule: Rule,
@@ -48,18 +55,13 @@ impl<'a> EnergyBuilder<'a> {
         let mesh = &**terms.spaces.mesh();
         let element = &terms.spaces.of(0).element;
         let cell_rule = Rule::simplex(mesh.dimension(), 2 * element.degree + 2)?;
-        let facet_rule = Rule::simplex(mesh.dimension() - 1, 2 * element.degree)?;
+        let facet_rule = Rule::simplex(mesh.dimension() - 1, terms.precision.unwrap_or(2 * element.degree))?;
         let traces =
             (0..=mesh.dimension()).map(|local| element.tabulate(&facet_rule.on_facet(local).points, 0)).collect();
-        let basis = element.tabulate(&cell_rule.points, 0);
-        let mass = Matrix::from_fn(basis.nodes, basis.nodes, |i, j| {
-            cell_rule
-                .weights
-                .iter()
-                .enumerate()
-                .map(|(point, w)| w * basis.row(0, point)[i] * basis.row(0, point)[j])
-                .sum()
-        });
+        let mass = match terms.precision {
+            Some(precision) => mass_matrix(element, &Rule::simplex(mesh.dimension(), precision)?),
+            None => mass_matrix(element, &cell_rule),
+        };
         let (sources, combination, metric) = Default::default();
         Ok(Self {
             setting,
@@ -131,7 +133,8 @@ impl<'a> EnergyBuilder<'a> {
 
         // Where the data are singular, the residual is projected from the quadrature points instead.
         let basis = self.element.tabulate(&self.cell_rule.points, 0);
-        let projection: Vec<Vec<f64>> = (0..basis.points).map(|point| self.mass.solve(basis.row(0, point))).collect();
+        let exact_mass = mass_matrix(self.element, &self.cell_rule);
+        let projection: Vec<Vec<f64>> = (0..basis.points).map(|point| exact_mass.solve(basis.row(0, point))).collect();
         let mut samples = Samples::loose(mesh.dimension(), Vec::new());
         for (cell, &is_regular) in is_regular.iter().enumerate() {
             samples.push_cell(mesh, cell, if is_regular { &at_nodes } else { &self.cell_rule });

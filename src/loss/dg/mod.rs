@@ -46,6 +46,8 @@ pub(crate) struct DgEnergy {
     pub spaces: Spaces,
     pub variant: DgVariant,
     pub alpha: f64,
+    /// Of the quadrature, unless it is exact.
+    pub precision: Option<usize>,
 }
 
 impl DgEnergy {

@@ -35,7 +35,7 @@ fn least_error<const D: usize>(pde: impl Pde, mesh: crate::Result<Mesh<D>>, degr
     let setting = setting(&posed, &Dirichlet::Automatic);
     let spaces = spaces(&posed, degree);
     let alpha = alpha.unwrap_or_else(|| DgEnergy::default_alpha(&spaces));
-    let terms = DgEnergy { spaces: spaces.clone(), variant: DgVariant::Full, alpha };
+    let terms = DgEnergy { spaces: spaces.clone(), variant: DgVariant::Full, alpha, precision: None };
     let (function, metric) = builder(&setting, &terms).finish((0..spaces.len()).collect());
     let (offset, Some(matrix)) = function(&vec![0.0; spaces.len()], true).unwrap() else { unreachable!() };
     let mut values: Vec<f64> = matrix.transpose_times(&metric.times(&offset)).iter().map(|entry| -entry).collect();
@@ -57,7 +57,10 @@ fn the_four_sums_are_the_computed_ones() {
     }
     let setting = at_exact(&posed(Known, &Mesh::<2>::unit_cube(4).unwrap()));
     let energy = |variant, alpha| {
-        value(&setting, DgEnergy { spaces: spaces(&setting.posed, 2), variant, alpha }.summands(&setting).unwrap())
+        value(
+            &setting,
+            DgEnergy { spaces: spaces(&setting.posed, 2), variant, alpha, precision: None }.summands(&setting).unwrap(),
+        )
     };
     let cells = energy(DgVariant::WithoutJumps, 0.0);
     let boundary = energy(DgVariant::WithoutJumps, 1.0) - cells;
@@ -66,6 +69,19 @@ fn the_four_sums_are_the_computed_ones() {
     let expected = [9.3460602455, -0.1645088105, 0.1094885533, 16.4406187781];
     assert_relative_eq!(&[cells, consistency, jumps, boundary][..], &expected[..], epsilon = 1e-9);
     assert_relative_eq!(energy(DgVariant::Full, 60.0), 1002.1879913218, epsilon = 1e-8);
+}
+
+#[test]
+fn a_rule_of_low_precision_integrates_the_energy() {
+    pde! { struct Ramp; unknown u; exact u = 0; -lap(u) = x; on boundary: u = 0; }
+    let setting = at_exact(&posed(Ramp, &Mesh::<1>::unit_cube(2).unwrap()));
+    let energy = |precision| {
+        let terms = DgEnergy { spaces: spaces(&setting.posed, 2), variant: DgVariant::Full, alpha: 60.0, precision };
+        value(&setting, terms.summands(&setting).unwrap())
+    };
+    // `∫ x²` by the two midpoints, and exactly.
+    assert_relative_eq!(energy(Some(1)), 5.0 / 16.0, epsilon = 1e-9);
+    assert_relative_eq!(energy(Some(2)), 1.0 / 3.0, epsilon = 1e-9);
 }
 
 #[test]
@@ -149,10 +165,10 @@ proptest! {
     ) {
         for posed in [perturbed::<1>(5, &shifts, stretch), perturbed::<2>(2, &shifts, stretch), perturbed::<3>(1, &shifts, stretch)] {
             for degree in 2..=4 {
-let setting = setting(&posed, &Dirichlet::Automatic);
-let spaces = spaces(&posed, degree);
+                let setting = setting(&posed, &Dirichlet::Automatic);
+                let spaces = spaces(&posed, degree);
                 let is_definite = |alpha| {
-                    let terms = DgEnergy { spaces: spaces.clone(), variant: DgVariant::Full, alpha };
+                    let terms = DgEnergy { spaces: spaces.clone(), variant: DgVariant::Full, alpha, precision: None };
                     let (_, metric) = builder(&setting, &terms).finish(Vec::new());
                     let dense = Matrix::from_fn(metric.rows(), metric.rows(), |i, j| metric.get(i, j));
                     Cholesky::default().factor(&dense, 1e-13)

@@ -29,6 +29,7 @@ const POINTS_PER_WEIGHT: usize = 6;
 pub struct DeepRitz {
     points: Option<Points>,
     resample: bool,
+    step: Option<f64>,
     training: TrainingOptions,
 }
 
@@ -44,6 +45,21 @@ impl DeepRitz {
     /// Draws new random or Sobol points in every iteration, which is the Monte Carlo method of E and Yu.
     pub fn resample(self) -> Self {
         Self { resample: true, ..self }
+    }
+
+    /// Takes the gradient in the energy by central differences with this step, as Minakowski and Richter do for
+    /// comparison. That adds an error of the order of its square, and takes values up to a step outside the domain.
+    pub fn differences(self, step: f64) -> Self {
+        Self { step: Some(step), ..self }
+    }
+
+    fn plan_with(&self, posed: &Posed, sampling: Sampling) -> Plan {
+        let finer = (!sampling.is_repeated).then(|| sampling.finer());
+        if posed.is(Kind::Eigenvalue) {
+            return Plan::new(RayleighQuotient(sampling)).checked_by(finer.map(RayleighQuotient));
+        }
+        let energy = |sampling| RitzEnergy { sampling, step: self.step };
+        Plan::new(energy(sampling)).checked_by(finer.map(energy))
     }
 
     fn default_points(&self, posed: &Posed) -> Points {
@@ -94,25 +110,22 @@ impl NetworkMethod for DeepRitz {
                 "Gauss points cannot be resampled; use `Points::sobol` or `Points::random`",
             ));
         }
-        Ok(plan(posed, Sampling { points, is_repeated: self.resample }))
+        if let Some(step) = self.step {
+            Error::require_positive("the step of the differences", step)?;
+            if posed.is(Kind::Eigenvalue) {
+                return Err(Error::unsupported("`differences` are for an `energy`, not for an eigenproblem"));
+            }
+        }
+        Ok(self.plan_with(posed, Sampling { points, is_repeated: self.resample }))
     }
 
     fn plan_for(&self, posed: &Arc<Posed>, weights: usize) -> Option<Plan> {
         let usual = self.default_points(posed);
         let points = usual.with_count(usual.count().max(POINTS_PER_WEIGHT * weights));
-        self.points.is_none().then(|| plan(posed, Sampling::fixed(points)))
+        self.points.is_none().then(|| self.plan_with(posed, Sampling::fixed(points)))
     }
 
     fn has_own_rounds(&self) -> bool {
         self.resample
-    }
-}
-
-fn plan(posed: &Posed, sampling: Sampling) -> Plan {
-    let finer = (!sampling.is_repeated).then(|| sampling.finer());
-    if posed.is(Kind::Eigenvalue) {
-        Plan::new(RayleighQuotient(sampling)).checked_by(finer.map(RayleighQuotient))
-    } else {
-        Plan::new(RitzEnergy(sampling)).checked_by(finer.map(RitzEnergy))
     }
 }

@@ -23,6 +23,7 @@ pub struct PinnDg {
     degree: usize,
     alpha: Option<f64>,
     variant: DgVariant,
+    quadrature: Option<usize>,
     training: TrainingOptions,
 }
 
@@ -38,13 +39,21 @@ impl Default for PinnDg {
 impl PinnDg {
     /// Interpolation of this degree, from 2 to 4.
     pub fn degree(degree: usize) -> Self {
-        Self { degree, alpha: None, variant: DgVariant::Full, training: TrainingOptions::default() }
+        Self { degree, alpha: None, variant: DgVariant::Full, quadrature: None, training: TrainingOptions::default() }
     }
 
     /// Sets the penalty `α`. The default is 1.5 times a value that provably keeps the energy from being negative, which
     /// is computed from the degree and the shapes of the cells.
     pub fn alpha(self, alpha: f64) -> Self {
         Self { alpha: Some(alpha), ..self }
+    }
+
+    /// Integrates the energy with a rule of this precision, as the paper does with 1 to 3. The default is exact.
+    ///
+    /// At degree 2, precision 1 penalises only the mean of each jump. That frees the elements, and gives a far smaller
+    /// error on a coarse mesh; but the energy may then be negative.
+    pub fn quadrature(self, precision: usize) -> Self {
+        Self { quadrature: Some(precision), ..self }
     }
 
     /// Sets which terms are minimised.
@@ -95,8 +104,11 @@ impl NetworkMethod for PinnDg {
         if let Dirichlet::Penalty(_) = self.training.dirichlet {
             return Err(Error::unsupported("the penalty of PINN-DG is set by `alpha`"));
         }
+        if self.quadrature == Some(0) {
+            return Err(Error::invalid("the precision of the quadrature", 0, "at least 1"));
+        }
         let spaces = Spaces::new(posed.mesh()?, &vec![self.degree; posed.components()])?;
         let alpha = Error::require_positive("α", self.alpha.unwrap_or_else(|| DgEnergy::default_alpha(&spaces)))?;
-        Ok(Plan::new(DgEnergy { spaces, variant: self.variant, alpha }))
+        Ok(Plan::new(DgEnergy { spaces, variant: self.variant, alpha, precision: self.quadrature }))
     }
 }
