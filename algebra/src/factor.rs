@@ -46,6 +46,8 @@ pub struct Factor {
     kind: Kind,
     row_scales: Vec<f64>,
     column_scales: Vec<f64>,
+    /// Of the equilibrated matrix, roughly.
+    smallest_singular_value: f64,
 }
 
 enum Kind {
@@ -171,22 +173,27 @@ impl Kind {
     }
 
     /// Rounding hides a zero pivot, so estimate the smallest singular value by inverse iteration.
-    fn is_singular(&self, size: usize) -> bool {
+    fn smallest_singular_value(&self, size: usize) -> f64 {
         let mut x = probe(size);
         self.solve(&mut x, false);
         let before = norm(&x);
         self.solve(&mut x, true);
-        let smallest = before / norm(&x);
-        size > 0 && (smallest.is_nan() || smallest < SINGULAR_BELOW)
+        if size == 0 { 1.0 } else { before / norm(&x) }
     }
 }
 
 impl Factor {
     fn new(kind: Kind, Scaled { rows, columns, .. }: Scaled) -> Result<Self, FactorError> {
-        if kind.is_singular(rows.len()) {
+        let smallest = kind.smallest_singular_value(rows.len());
+        if smallest.is_nan() || smallest < SINGULAR_BELOW {
             return Err(FactorError::Singular);
         }
-        Ok(Self { kind, row_scales: rows, column_scales: columns })
+        Ok(Self { kind, row_scales: rows, column_scales: columns, smallest_singular_value: smallest })
+    }
+
+    /// About the relative error that the rounding of the matrix's entries leaves in a solution.
+    pub fn rounding(&self) -> f64 {
+        f64::EPSILON / self.smallest_singular_value
     }
 
     /// Whether these are Cholesky factors, which shows the matrix to be symmetric and positive definite.

@@ -19,6 +19,10 @@ const LARGEST_IMBALANCE: f64 = 1e-3;
 /// The same as [`ROUNDING`] for a matrix of the third or fourth order, whose factors lose that many more digits.
 const ROUNDING_OF_HIGHER_ORDER: f64 = 1e-3;
 
+/// A linear solve that may have lost more than this to rounding is polished, by at most so many further solves.
+const POLISHED_FROM: f64 = 1e-8;
+const POLISHING_STEPS: usize = 10;
+
 pub(crate) struct Newton<'a> {
     pub assembler: &'a Assembler,
     pub constraints: &'a Constraints,
@@ -188,6 +192,9 @@ impl Newton<'_> {
             // A residual has far less rounding than such a matrix, so further steps win back what its factors have lost.
             if self.is_linear && self.assembler.posed.form.order < 3 {
                 damping = 1.0;
+                if system.rounding() > POLISHED_FROM {
+                    self.polish(&system, values, load, &mut correction)?;
+                }
             } else {
                 damping = (4.0 * damping).min(1.0);
                 next = self.search(&system, values, load, &correction, &mut damping, is_tiny)?;
@@ -219,6 +226,28 @@ impl Newton<'_> {
             }
         }
         Ok(Ending::IterationLimit)
+    }
+
+    /// Iterative refinement. Where a coefficient is large, the rows of a matrix do not quite sum to zero, and that
+    /// outweighs its neighbours. A residual has no such fault.
+    fn polish(&self, system: &System<'_>, values: &[f64], load: Load<'_>, correction: &mut [f64]) -> Result<()> {
+        let mut last = system.scaled_norm(correction);
+        for _ in 0..POLISHING_STEPS {
+            let trial = minus(values, correction);
+            let mut further = load.unmet(&self.assembler.vector(&trial)?, &trial);
+            system.solve(&mut further);
+            let size = system.scaled_norm(&further);
+            if size.is_nan() || size >= last {
+                break;
+            }
+            add_scaled(correction, 1.0, &further);
+            // The next would be smaller by the same factor again.
+            if size * size <= f64::EPSILON * last * system.scaled_norm(&trial) || size > 0.5 * last {
+                break;
+            }
+            last = size;
+        }
+        Ok(())
     }
 
     /// Shortens the step until the next correction is smaller than this one, and returns that one.

@@ -265,6 +265,14 @@ impl<'a> System<'a> {
         multigrid.failure().map_or(Ok(()), |error| Err(Error::of_factor(error, self.constraints.fixed.len())))
     }
 
+    /// About the relative error that rounding leaves in a solution. Multigrid does not know it, and gives zero.
+    pub fn rounding(&self) -> f64 {
+        match &self.inverse {
+            Inverse::Direct(factor) => factor.rounding(),
+            Inverse::Iterative(_) => 0.0,
+        }
+    }
+
     /// The norm of a solution in units that make the matrix's columns alike in size.
     pub fn scaled_norm(&self, values: &[f64]) -> f64 {
         match &self.inverse {

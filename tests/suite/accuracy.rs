@@ -289,6 +289,7 @@ fn on_a_line_bisection_finds_the_resistance_of_any_layer() -> Result<()> {
         (0.2137, 0.2151, 1e-6, 1e-3),
         (0.6, 2.0, 1e-9, 1e-3),
         (0.43, 0.71, 1e6, 1e-3),
+        (0.41, 0.78, 1e8, 5e-3),
         (0.53 - 1e-7, 0.53 + 1e-7, 1e-7, 5e-3),
     ] {
         let line = Layer { start, end, k }.on(&Mesh::<1>::unit_cube(4)?)?.solve(Fem::default().accuracy(accuracy))?;
@@ -298,6 +299,22 @@ fn on_a_line_bisection_finds_the_resistance_of_any_layer() -> Result<()> {
     // Rounding cuts so good a conductor loose from its neighbours, and the solve has to own up to that.
     let island = Layer { start: 0.41, end: 0.78, k: 1e10 }.on(&Mesh::<1>::unit_cube(4)?)?;
     assert!(island.solve(Fem::default().accuracy(1e-4)).is_err());
+    Ok(())
+}
+
+#[test]
+fn a_good_conductor_between_poor_ones_keeps_its_digits() -> Result<()> {
+    pde! {
+        struct Sandwich { k: f64 }
+        unknown u;
+        -div(if x > 0.25 && x < 0.75 { k } else { 1 } * grad(u)) = 0;
+        on "left": u = 0;
+        on "right": flux(u) = 1;
+    }
+    let line = Sandwich { k: 1e8 }.on(&Mesh::<1>::unit_cube(256)?)?.solve(Fem::degree(3))?;
+    approx::assert_relative_eq!(line.at([1.0])?, 0.5 + 0.5e-8, max_relative = 1e-9);
+    let square = Sandwich { k: 1e10 }.on(&Mesh::<2>::unit_cube(16)?)?.solve(Fem::degree(2))?;
+    approx::assert_relative_eq!(square.at([1.0, 0.3])?, 0.5, max_relative = 1e-8);
     Ok(())
 }
 

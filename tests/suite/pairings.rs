@@ -235,7 +235,8 @@ fn faults_of_estimates<P: WeakForm>(
     solution: &Solution<1>,
     is_estimated: bool,
 ) -> Result<Vec<String>> {
-    let goal = problem.estimate(solution, Goal::integral().of("u"));
+    let real = if solution.part("re(u)").is_ok() { "re(u)" } else { "u" };
+    let goal = problem.estimate(solution, Goal::integral().of(real));
     let goal_error = goal.as_ref().map_or(0.0, |estimate| 2.0 / PI - estimate.value);
     let error = solution.distance(&problem.exact()?)?.h1_seminorm;
     let estimates = [
