@@ -18,7 +18,9 @@ NUMBERED = ["mesh", "bdf", "vtk", "vtu", "xdmf"]
 def write_samples(folder: Path) -> None:
     gmsh.initialize()
     gmsh.option.setNumber("General.Terminal", 0)
-    gmsh.model.occ.fragment([(3, gmsh.model.occ.addBox(0, 0, 0, 3, 1, 2))], [(3, gmsh.model.occ.addBox(3, 0, 0, 4, 1, 2))])
+    gmsh.model.occ.fragment(
+        [(3, gmsh.model.occ.addBox(0, 0, 0, 3, 1, 2))], [(3, gmsh.model.occ.addBox(3, 0, 0, 4, 1, 2))]
+    )
     gmsh.model.occ.synchronize()
     for (name, number, _), dimension, entity in zip(GROUPS, [2, 2, 3, 3], [1, 3, 1, 2], strict=True):
         gmsh.model.addPhysicalGroup(dimension, [entity], number, name)
@@ -42,8 +44,15 @@ with tempfile.TemporaryDirectory() as temporary:
     for extension in [*NAMED, *NUMBERED, "su2"]:
         source = folder / f"boxes.{extension}"
         assert "scripts/to_gmsh.py" in info(source), info(source)
-        subprocess.run([sys.executable, Path(__file__).with_name("to_gmsh.py"), source, folder / "new.msh"], check=True)
+        subprocess.run(
+            [sys.executable, Path(__file__).with_name("to_gmsh.py"), source, folder / "new.msh"],
+            check=True,
+            capture_output=True,
+        )
         found = info(folder / "new.msh")
+        assert abs(float(re.findall(r"^measure = (\S+)", found, re.MULTILINE)[0]) - 14.0) < 1e-4, (
+            f"{extension}:\n{found}"
+        )
         # SU2 has no regions, and meshio numbers its sides.
         sides = [("", 1, 2.0), ("", 2, 6.0)]
         for name, number, measure in sides if extension == "su2" else GROUPS:

@@ -43,7 +43,9 @@ def labels(mesh: meshio.Mesh, block: int) -> Iterator[tuple[str | int, Any]]:
 
 def markers_of(mesh: meshio.Mesh) -> list[str]:
     """The cell data that are whole numbers, with those first that may stand for groups."""
-    names = [name for name, data in mesh.cell_data.items() if data[0].dtype.kind in "iu" and data[0].size == len(data[0])]
+    names = [
+        name for name, data in mesh.cell_data.items() if data[0].dtype.kind in "iu" and data[0].size == len(data[0])
+    ]
     return sorted(names, key=lambda name: "geometrical" in name)
 
 

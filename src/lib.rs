@@ -98,6 +98,8 @@ mod manual {
     struct Adaptivity;
     #[doc = include_str!("../docs/backends.md")]
     struct Backends;
+    #[doc = include_str!("../docs/eigenproblems.md")]
+    struct Eigenproblems;
     #[doc = include_str!("../docs/error-control.md")]
     struct ErrorControl;
     #[doc = include_str!("../docs/extending.md")]
@@ -106,16 +108,20 @@ mod manual {
     struct Files;
     #[doc = include_str!("../docs/hybrid.md")]
     struct Hybrid;
+    #[doc = include_str!("../docs/inequalities.md")]
+    struct Inequalities;
+    #[doc = include_str!("../docs/inverse.md")]
+    struct Inverse;
     #[doc = include_str!("../docs/meshes.md")]
     struct Meshes;
     #[doc = include_str!("../docs/methods.md")]
     struct Methods;
     #[doc = include_str!("../docs/outputs.md")]
     struct Outputs;
-    #[doc = include_str!("../docs/problems.md")]
-    struct Problems;
     #[doc = include_str!("../docs/steering.md")]
     struct Steering;
+    #[doc = include_str!("../docs/time.md")]
+    struct Time;
     #[doc = include_str!("../docs/tutorial.md")]
     struct Tutorial;
 }

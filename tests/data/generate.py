@@ -75,7 +75,9 @@ def mixed() -> None:
     model.mesh.setSize(model.getEntities(0), 0.6)
     volumes = model.getEntities(3)
     model.addPhysicalGroup(2, [tag for _, tag in model.getBoundary(volumes, oriented=False)], 1, "skin")
-    model.addPhysicalGroup(2, [tag for _, tag in model.getEntitiesInBoundingBox(-1, -1, 0.9, 3, 2, 1.1, 2)], 2, "middle")
+    model.addPhysicalGroup(
+        2, [tag for _, tag in model.getEntitiesInBoundingBox(-1, -1, 0.9, 3, 2, 1.1, 2)], 2, "middle"
+    )
     model.addPhysicalGroup(3, [tag for _, tag in volumes], 3, "box")
     model.mesh.generate(3)
 
