@@ -1,4 +1,4 @@
-"""Runs the examples and writes docs/gallery.md with their pictures: `python scripts/gallery.py`, with `pillow` installed.
+"""Runs the examples and writes docs/gallery.md with their pictures: `python scripts/gallery.py`. It needs `pillow`.
 
 Name examples to run only those. The others keep their pictures. An entry's text is its example's opening comment.
 """

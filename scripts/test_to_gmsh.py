@@ -33,6 +33,11 @@ def write_samples(folder: Path) -> None:
         meshio.read(folder / "boxes.vtk").write(folder / f"boxes.{extension}")
 
 
+def convert(source: Path) -> subprocess.CompletedProcess[str]:
+    script = Path(__file__).with_name("to_gmsh.py")
+    return subprocess.run([sys.executable, script, source, source.with_name("new.msh")], capture_output=True, text=True)
+
+
 def info(path: Path) -> str:
     result = subprocess.run([sys.argv[1], path], capture_output=True, text=True)
     return result.stdout + result.stderr
@@ -44,11 +49,7 @@ with tempfile.TemporaryDirectory() as temporary:
     for extension in [*NAMED, *NUMBERED, "su2"]:
         source = folder / f"boxes.{extension}"
         assert "scripts/to_gmsh.py" in info(source), info(source)
-        subprocess.run(
-            [sys.executable, Path(__file__).with_name("to_gmsh.py"), source, folder / "new.msh"],
-            check=True,
-            capture_output=True,
-        )
+        convert(source).check_returncode()
         found = info(folder / "new.msh")
         assert abs(float(re.findall(r"^measure = (\S+)", found, re.MULTILINE)[0]) - 14.0) < 1e-4, (
             f"{extension}:\n{found}"
@@ -60,3 +61,17 @@ with tempfile.TemporaryDirectory() as temporary:
             measures = re.findall(rf"^group {label} \(.*= (\S+)", found, re.MULTILINE)
             assert any(abs(float(own) - measure) < 1e-4 for own in measures), f"{extension}: no {label} in\n{found}"
         print(f"{extension}: the groups are kept")
+
+    nodes = "*Node\n1,0,0\n2,1,0\n3,0,1\n7,2,2\n"
+    plate = f"{nodes}*Element, type=DC2D3\n1,1,2,3\n*Element, type=CPS3, elset=far\n5,2,7,\n3\n"
+    for text, words in [
+        (
+            f"{plate}*Elset, elset=both, generate\n1,5,4\n",
+            ["group far (dimension 2) = 1.5", "both (dimension 2) = 2.0"],
+        ),
+        (f"*Part, name=a\n{plate}*End Part\n*Part, name=b\n{plate}", ["merge the parts"]),
+    ]:
+        (folder / "plate.inp").write_text(text)
+        result = convert(folder / "plate.inp")
+        found = result.stderr if result.returncode else info(folder / "new.msh")
+        assert all(word in found for word in words), found

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import abaqus
 import gmsh
 import meshio
 import numpy as np
@@ -37,8 +38,9 @@ def labels(mesh: meshio.Mesh, block: int) -> Iterator[tuple[str | int, Any]]:
             yield name, np.asarray(members[block], dtype=int)
     for markers in markers_of(mesh)[:1]:
         own = mesh.cell_data[markers][block].ravel()
-        for number in np.unique(own[own > 0]):
-            yield int(number), np.flatnonzero(own == number)
+        for number in np.unique(own):
+            # Gmsh's numbers start at one, so any other becomes a name.
+            yield int(number) if number > 0 else str(number), np.flatnonzero(own == number)
 
 
 def markers_of(mesh: meshio.Mesh) -> list[str]:
@@ -50,7 +52,7 @@ def markers_of(mesh: meshio.Mesh) -> list[str]:
 
 
 def open_in_meshio(source: Path) -> None:
-    mesh = meshio.read(source)
+    mesh = abaqus.read(source) if source.suffix.lower() == ".inp" else meshio.read(source)
     for left_out in [*mesh.point_sets, *markers_of(mesh)[1:]]:
         print(f"not kept: {left_out}", file=sys.stderr)
     points = np.pad(mesh.points, [(0, 0), (0, 3 - mesh.points.shape[1])])
@@ -97,4 +99,7 @@ def convert(source: Path, target: Path) -> None:
 if __name__ == "__main__":
     if len(sys.argv) != 3 or not sys.argv[2].endswith(".msh") or not Path(sys.argv[1]).is_file():
         sys.exit(__doc__)
-    convert(Path(sys.argv[1]), Path(sys.argv[2]))
+    try:
+        convert(Path(sys.argv[1]), Path(sys.argv[2]))
+    except (KeyError, ValueError) as error:
+        sys.exit(f"{sys.argv[1]} cannot be converted: {error}")

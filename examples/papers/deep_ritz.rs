@@ -27,7 +27,8 @@ pub fn gradients(numbers: &[usize]) -> Outcome {
         follow(&format!("{name}, exact gradients"), &problem, method.clone())?;
         follow(&format!("{name}, differences"), &problem, method.differences(1e-3))?;
     }
-    // ELU has no continuous second derivative, so only the other network serves the strong form.
+    // ELU has no continuous second derivative, so only the other network serves the strong form. The paper also
+    // takes that by differences, which is left out here.
     let strong = Pinn::default().network(residual).points(points).resample().dirichlet(Dirichlet::Penalty(500.0));
     Ok(follow("ResNet, strong form", &problem, strong.optimizer(Adam::new(8000)).seed(seed))?)
 }

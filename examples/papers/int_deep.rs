@@ -1,4 +1,7 @@
 //! Huang, Wang and Yang (2020), tables 9 to 19: finite elements finish from networks of any size.
+//!
+//! The networks meet the boundary data exactly, where the paper has a penalty for its semilinear problem. The
+//! eigenproblems run until they converge, where it stops after ten steps.
 
 use std::f64::consts::PI;
 

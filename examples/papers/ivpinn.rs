@@ -16,16 +16,21 @@ pde! {
     on rest: flux(u) = manufactured;
 }
 
-/// The paper names both BFGS and L-BFGS for the second phase.
+/// The paper names both BFGS and L-BFGS for the second phase, and no number of steps.
 fn optimizer() -> Optimizer {
     decaying_adam().then(Lbfgs::new(4000))
 }
 
 fn ivpinn(network: Network, seed: usize) -> Ivpinn {
-    Ivpinn::nested(3, 1).norm(ResidualNorm::Plain).network(network).optimizer(optimizer()).seed(seed as u64)
+    Ivpinn::nested(3, 1)
+        .dirichlet(Dirichlet::Exact)
+        .norm(ResidualNorm::Plain)
+        .network(network)
+        .optimizer(optimizer())
+        .seed(seed as u64)
 }
 
-/// Figure 2a. The PINN has as many random points as the IVPINN has nodes, and a penalty on the boundary.
+/// Figure 2a, with the five hidden layers of the paper's text. The PINN has as many random points as the IVPINN has nodes, and a penalty on the boundary.
 pub fn baseline(numbers: &[usize]) -> Outcome {
     let seed = numbers[0];
     let network = Network::mlp([50; 5]);

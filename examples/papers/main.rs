@@ -1,4 +1,5 @@
-//! The long experiments of the five papers, each with the paper's own network and optimiser.
+//! The long experiments of the five papers, with the papers' own networks and optimisers unless a comment says
+//! otherwise.
 //!
 //! Usage: `cargo run --release --example papers -- NAME [NUMBER...]`. Without a name it lists them.
 
@@ -31,7 +32,7 @@ const EXPERIMENTS: [Experiment; 10] = [
     Experiment { name: "dg_precision", numbers: &[SEED, ("GRID", 40)], run: pinn_dg::precision },
     Experiment {
         name: "dg_depth",
-        numbers: &[SEED, ("GRID", 20), ("STEPS", 30_000), ("PRECISION", 1)],
+        numbers: &[SEED, ("GRID", 20), ("STEPS", 30_000), ("PRECISION", 2)],
         run: pinn_dg::depth,
     },
     Experiment { name: "dg_cost", numbers: &[("GRID", 80)], run: pinn_dg::cost },
@@ -62,7 +63,7 @@ fn main() -> Outcome {
     (experiment.run)(&numbers)
 }
 
-/// The first optimiser of both papers by Berrone, Canuto and Pintore.
+/// The first optimiser of Berrone, Canuto and Pintore. Only their paper on the estimator gives the rates.
 fn decaying_adam() -> Adam {
     Adam::new(3000).rate(1e-2).schedule(Schedule::Exponential { final_rate: 1e-3 })
 }

@@ -1,4 +1,5 @@
-//! Grekas, Makridakis and Pryer (2025), section 4.
+//! Grekas, Makridakis and Pryer (2025), section 4. The errors are those of the interpolant, where the paper has the
+//! network's.
 
 use std::process::Command;
 

@@ -46,7 +46,7 @@ macro_rules! training_options {
             }
 
             /// Sets the most work of a training that steers itself, in the seconds that it takes on two cores of about 3 GHz.
-            /// The work is counted and not timed, so a seed still gives the same result on any machine.
+            /// The work is counted and not timed, so a seed still gives the same result however fast or busy the machine is.
             ///
             /// The default is 80. With an `accuracy` or a tolerance it is 800. Most problems need far less.
             pub fn budget(mut self, seconds: f64) -> Self {

@@ -95,6 +95,21 @@ def bend(quadrilaterals: bool) -> None:
     model.mesh.generate(3)
 
 
+def twist() -> None:
+    """The unit square, turned by a quarter over a length of 2."""
+    corners = [geo.addPoint(x, y, 0) for x, y in [(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)]]
+    lines = [geo.addLine(corners[k - 1], corners[k]) for k in range(4)]
+    square = geo.addPlaneSurface([geo.addCurveLoop(lines)])
+    for line in lines:
+        geo.mesh.setTransfiniteCurve(line, 3)
+    geo.mesh.setTransfiniteSurface(square)
+    geo.mesh.setRecombine(2, square)
+    geo.twist([(2, square)], 0, 0, 0, 0, 0, 2, 0, 0, 1, math.pi / 2, [6], recombine=True)
+    geo.synchronize()
+    model.addPhysicalGroup(3, [1], 1, "bar")
+    model.mesh.generate(3)
+
+
 def write(
     name: str, build: Callable[[], None], version: float, order: int = 1, partitions: int = 0, **options: int
 ) -> None:
@@ -125,3 +140,4 @@ write("mixed", mixed, 2.2, Binary=1)
 write("mixed-quadratic", mixed, 4.1, order=2, Binary=1, SecondOrderIncomplete=1)
 write("bend-hexahedra", lambda: bend(True), 4.1, order=2, Binary=1)
 write("bend-prisms", lambda: bend(False), 4.1, order=3, Binary=1, SecondOrderIncomplete=1)
+write("twist", twist, 4.1, order=2, Binary=1)

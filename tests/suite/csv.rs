@@ -43,6 +43,12 @@ fn spellings() -> Vec<Vec<u8>> {
         "% u, x\n-1.5,0.25\n% a remark\n2e-3,0.5\n1234.5,1".into(),
         "# u x\n-1.5,0.25\n2e-3,0.5\n1234.5,1".into(),
         format!("# measured data\n{rows}"),
+        "# u versus x\nx,u,p\n0.25,-1.5,7\n0.5,2e-3,7\n1,1234.5,7".into(),
+        "# u p x\nx u p\n0.25 -1.5 7\n0.5 2e-3 7\n1 1234.5 7".into(),
+        "x/L,X,t/c,U,u/U0,note\n1,0.25,1,-1.5,1,\n2,0.5,2,2e-3,1,Max\n3,1,3,1234.5,1,5 min".into(),
+        "X,T (K),u\n0.25,300,-1.5\n0.5,300,2e-3\n1,300,1234.5".into(),
+        format!("# Experiment A\n# Source: lab/exp1\n{rows}"),
+        format!("(title \"A plot\")\n\n((xy/key/label \"line\")\n{})", rows.replace(',', "\t")),
         format!("Var1,Var2\n{rows}"),
         "id,x / m,u/K\nS1,0.25,-1.5\n# S4,0.3,7\n#2,0.5,2e-3\n#3,1,1234.5".into(),
         "id,x,u\n#a,0.25,-1.5\n#b,0.5,2e-3\n#c,1,1234.5".into(),
@@ -78,6 +84,10 @@ fn time_and_noise_are_found_by_name() -> Result<()> {
 fn rows_that_only_look_like_a_header_or_like_totals_are_read() -> Result<()> {
     assert_eq!(read("0,1\n0.5,0.878\n1,0.54", "u")?, Observations::new(&[[0.0], [0.5], [1.0]], &[1.0, 0.878, 0.54]));
     assert_eq!(read("x,u\n1,2\n2,4\n3,6", "u")?, Observations::new(&[[1.0], [2.0], [3.0]], &[2.0, 4.0, 6.0]));
+    assert!(
+        read::<1>("0,1\n0.5,0.2\n1,0.04\n1.5,0.008", "u").is_ok()
+            && read::<1>("x,u\n0.2,10\n0.3,15\n0.5,25", "u").is_ok()
+    );
     let corners = Observations::new(&[[0.0, 0.0], [1.0, 0.0], [0.0, 1.0], [1.0, 1.0]], &[0.0, 1.0, 1.0, 2.0]);
     assert_eq!(read("0,0,0\n1,0,1\n0,1,1\n1,1,2", "u")?, corners);
     assert_eq!(read("kind,x,u\nmean,1,2\nmean,2,5", "u")?, Observations::new(&[[1.0], [2.0]], &[2.0, 5.0]));
@@ -112,6 +122,9 @@ fn a_doubtful_table_is_refused_with_its_line() {
         ("id,x,u\n1,0.1,2\n#2,0.2,3", ["line 3", "struck out"]),
         ("id,x,u\nS1,0.1,2\n#S2,0.2,3", ["line 3", "struck out"]),
         ("id,x,u\na,0.1,2\nb,0.3,3\nMean,0.2,2.5", ["line 4", "totals"]),
+        ("id,x,u\nGrand total:,0.4,5\na,0.1,2\nb,0.3,3", ["line 2", "totals"]),
+        ("0,1\n0.71,0.93\n0.24,0.15\n0.55,0.81", ["line 1", "number the columns"]),
+        ("# u versus x\n1,2,3\n4,5,6", ["line 2", "3 columns"]),
         ("x,u\n0.1,2\n0.3,3\nTotal,5", ["line 4", "totals"]),
         ("x,u\n0.1,2\n0.3,3\n0.35,1\n0.75,6", ["line 5", "totals"]),
         ("x,u,sigma\n0.1,2,5.8e7\n0.3,3,1e6", ["sigma", "no standard deviation"]),

@@ -22,7 +22,7 @@ const STEADY: [&str; 12] = [
     "Point ID,Points_0,Points_1,Points_2,Points_Magnitude,T\n0,0.1,0.7,0,1,280.5\n1,0.4,0.2,0,1,291\n2,0.9,0.3,0,1,305.25",
     // Fluent and CFD-Post
     "cellnumber  x-coordinate  y-coordinate  T\n 1  1.0E-01  7.0E-01  2.805E+02\n 2  0.4  0.2  291\n 3  0.9  0.3  305.25",
-    "\n[Name]\nPlane 1\n\n[Data]\nX [ m ], Y [ m ], Z [ m ], T [ K ]\n0.1, 0.7, 0, 280.5\n0.4, 0.2, 0, 291\n0.9, 0.3, 0, 305.25",
+    "\n[Name]\nPlane 1\n\n[Data]\nX [ m ], Y [ m ], Z [ m ], T [ K ]\n0.1, 0.7, 0, 280.5\n0.4, 0.2, 0, 291\n0.9, 0.3, 0, 305.25\n\n[Faces]\n0, 1, 2",
     // Tecplot: by points in two zones, by blocks with cells, and without a zone
     "TITLE = \"a\"\nVARIABLES = \"X [m]\"\n\"Y [m]\"\n\"T\"\nZONE T=\"I=7\", I=2, F=POINT\n0.1 0.7\n280.5 0.4 0.2 291\nZONE\n0.9,0.3,305.25",
     "variables=x,y,T\nDATASETAUXDATA a=\"1\"\nZONE T=\"b\"\n STRANDID=0, SOLUTIONTIME=0\n Nodes=3, Elements=1, ZONETYPE=FETriangle\n \
@@ -56,6 +56,10 @@ fn times_are_taken_from_headings_and_zones() -> Result<()> {
     assert_eq!(read(wide, "T (K) @ t=0.5")?, Observations::new(&[[1.0], [2.0]], &[11.0, 23.0]));
     assert_refused(read::<1>("% x,T (K) @ k=1,T (K) @ k=2\n1,2,3", "T"), &["several columns", "T (K) @ k=2"]);
 
+    let beside = Observations::new(&[[1.0]], &[7.0]).times(&[0.5]);
+    assert_eq!(read("Time,T,p,Points:0\n0.5,300,7,1", "p")?, beside);
+    assert_eq!(read("VARIABLES='X' 'T' 'P'\nZONE SOLUTIONTIME=0.5\n1 300 7", "P")?, beside);
+
     let zones = "VARIABLES=x,T\nZONE I=1, SOLUTIONTIME=0\n1 10\nZONE I=1, SOLUTIONTIME=0.5\n1 11";
     assert_eq!(read(zones, "T")?, Observations::new(&[[1.0], [1.0]], &[10.0, 11.0]).times(&[0.0, 0.5]));
     Ok(())
@@ -83,7 +87,7 @@ fn named_columns_are_read_and_no_others() -> Result<()> {
     let plain = Observations::new(&[[3.0, 2.0]], &[4.0]);
     assert_eq!(read_with(text, columns.clone())?, plain);
     assert_eq!(read_with(text, columns.clone().time("s").noise("err"))?, plain.times(&[1.0]).noise(&[0.5]));
-    assert_eq!(read_with(text, Columns::values("T").time("s"))?, Observations::at_times(&[1.0], &[4.0]));
+    assert_eq!(read_with(text, Columns::values("T").time("s"))?, Observations::without_space(&[1.0], &[4.0]));
     let numbered = read_with("0,1,2\n4.5,2.5,3.5", Columns::values("0").position(["2", "1"]))?;
     assert_eq!(numbered, Observations::new(&[[3.5, 2.5]], &[4.5]));
     assert_refused(read_with::<2>(text, columns.clone().noise("std")), &["no column is named `std`", "\"err\""]);

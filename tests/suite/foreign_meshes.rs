@@ -39,6 +39,7 @@ fn curved_hexahedra_and_prisms_keep_their_curves() -> Result<()> {
         assert_relative_eq!(measure_of(&mesh, "skin"), 2.0 + 3.0 * PI, max_relative = 1e-4);
         assert!(Quadratic.on(&mesh)?.solve(Fem::degree(4))?.report().relative_error()?.h1 < 1e-3, "{name}");
     }
+    assert_relative_eq!(Mesh::<3>::read(data("twist.msh"))?.measure(), 2.0, max_relative = 2e-3);
     Ok(())
 }
 

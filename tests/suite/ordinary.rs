@@ -36,10 +36,10 @@ fn a_rate_is_inferred_from_a_table_without_positions() -> Result<()> {
         std::fs::write(folder.path().join("u.csv"), format!("{header}{rows}")).unwrap();
         assert_eq!(
             Observations::<0>::read_csv(folder.path().join("u.csv"), "u")?,
-            Observations::at_times(&times, &values)
+            Observations::without_space(&times, &values)
         );
     }
-    let solution = Swing.without_space()?.observe("u", &Observations::at_times(&times, &values))?.solve(brief())?;
+    let solution = Swing.without_space()?.observe("u", &Observations::without_space(&times, &values))?.solve(brief())?;
     assert_relative_eq!(solution.part("stiffness")?.at_times([1.0])?[0], 4.0, max_relative = 1e-5);
     Ok(())
 }

@@ -7,6 +7,8 @@ use super::{FileError, Line, Wanted, at_line, excerpt, number};
 
 /// The header or the first row has to be among this many lines that are not blank.
 pub(super) const MAX_PREAMBLE: usize = 100;
+/// A first row is off the curve of the others if that bends this many times more there than anywhere else.
+const KINK: f64 = 8.0;
 
 pub(super) struct Start {
     pub delimiter: u8,
@@ -48,9 +50,16 @@ pub(super) fn find(head: &[Line<'_>], wanted: &Wanted) -> Result<Start, FileErro
     Ok(Start { delimiter, layout, skipped })
 }
 
+/// Of several lines that would do as the header, the last before the rows is it.
 fn under_header(head: &[Line<'_>], splitters: &mut [Splitter], wanted: &Wanted) -> Result<Option<Start>, FileError> {
     let mut first_error = None;
+    let mut found: Option<Start> = None;
     for (place, &(line, text)) in head.iter().enumerate() {
+        let is_row =
+            |start: &Start| !is_marked(text) && Splitter::new(start.delimiter).fields(text).iter().any(is_number);
+        if found.as_ref().is_some_and(is_row) {
+            break;
+        }
         // The first of these may hold units.
         let mut below = head[place + 1..].iter().filter(|(_, text)| !is_marked(text)).take(2);
         let row = below.clone().find_map(|(_, text)| numbers(text, splitters));
@@ -60,20 +69,27 @@ fn under_header(head: &[Line<'_>], splitters: &mut [Splitter], wanted: &Wanted) 
             let headings: Vec<&str> = headings.iter().map(String::as_str).collect();
             // NumPy writes a header as it is given, which need not be with the delimiter of the rows.
             let of_rows = row.filter(|row| row.count == headings.len()).map(|row| row.delimiter);
-            let is_sentence = splitter.delimiter == b' ' && of_rows.is_none() && !has_spaced_rows;
-            if is_sentence || !Layout::is_header(&headings, wanted) {
+            let fits_spaces = if of_rows.is_some() { !is_prose(&headings) } else { has_spaced_rows };
+            let is_remark = found.is_some() && is_marked(text) && of_rows.is_none();
+            if (splitter.delimiter == b' ' && !fits_spaces) || is_remark || !Layout::is_header(&headings, wanted) {
                 continue;
             }
             match Layout::named(&headings, wanted) {
                 Ok(layout) => {
-                    let delimiter = of_rows.unwrap_or(splitter.delimiter);
-                    return Ok(Some(Start { delimiter, layout, skipped: place + 1 }));
+                    found =
+                        Some(Start { delimiter: of_rows.unwrap_or(splitter.delimiter), layout, skipped: place + 1 });
+                    break;
                 }
                 Err(reason) => first_error = first_error.or(Some(at_line(line, reason))),
             }
         }
     }
-    first_error.map_or(Ok(None), Err)
+    first_error.filter(|_| found.is_none()).map_or(Ok(found), Err)
+}
+
+fn is_prose(words: &[&str]) -> bool {
+    const JOINING: [&str; 9] = ["versus", "vs", "vs.", "against", "over", "along", "and", "of", "from"];
+    words.iter().any(|word| word.ends_with(':') || JOINING.contains(&word.to_lowercase().as_str()))
 }
 
 /// A row of numbers alone.
@@ -108,10 +124,11 @@ fn is_title(text: &str, count: usize, of_rows: &mut Splitter, splitters: &mut [S
     if !is_marked(text) && (has_numbers || fields.len() == count) {
         return false;
     }
-    !splitters.iter_mut().any(|splitter| {
+    let may_be_header = |splitter: &mut Splitter| {
         let headings = splitter.headings(text);
         headings.len() == count && !headings.iter().any(is_number) && suggests_another_order(&headings, wanted)
-    })
+    };
+    !(wanted.guesses && splitters.iter_mut().any(may_be_header))
 }
 
 /// Whether headings are those that MATLAB, R and Excel give to columns without names.
@@ -133,11 +150,10 @@ fn suggests_another_order(words: &[String], wanted: &Wanted) -> bool {
     if leading.iter().any(is_misplaced) {
         return true;
     }
-    // A title is made of plain words. Symbols and units are headings, and then the last has to be the one asked for.
-    let is_plain = |word: &String| word.chars().count() > 2 && !word.contains(['_', '(', '[', '/']);
-    let is_place = PLACES.iter().any(|stem| last.name.to_lowercase().starts_with(stem));
-    let is_symbol = |word: &String| !is_plain(word) && !["of", "in", "at", "on", "to", "by", "a"].contains(&&word[..]);
-    !last.is(values) && (is_place || words.iter().any(is_symbol))
+    // A title has a plain word. Symbols and units are headings, and then the last has to be the one asked for.
+    let is_symbol = |word: &String| word.chars().count() <= 2 || word.contains(['_', '(', '[', '/']);
+    let is_place = last.is("x") || PLACES.iter().any(|stem| last.name.to_lowercase().starts_with(stem));
+    !last.is(values) && (is_place || words.iter().all(is_symbol))
 }
 
 /// Whether the first row is `0,1,2` or `1,2,3`, and does not belong with those below it.
@@ -156,9 +172,16 @@ fn numbers_the_columns(lines: &[Line<'_>], splitter: &mut Splitter) -> bool {
     if whole.iter().any(|field| field.contains(['.', ','])) || (first.len() > 2 && whole.is_empty()) {
         return true;
     }
-    // `0,1` also starts many a table, of a cosine for one. Then it is at a new place, and no jump leads on from it.
-    let value = |row: &[String]| row.last().and_then(|field| number::parse(field)).unwrap_or(0.0);
-    let steps: Vec<f64> = rows.windows(2).map(|pair| (value(&pair[1]) - value(&pair[0])).abs()).collect();
-    let jumps = steps.len() > 1 && steps[1..].iter().all(|&step| steps[0] > 4.0 * step);
-    jumps || below.iter().any(|row| row.starts_with(&first[..first.len() - 1]))
+    // `0,1` also starts many a table, of a cosine for one. Then the positions rise from it, and it lies on their curve.
+    let entry = |field: Option<&String>| field.and_then(|field| number::parse(field)).unwrap_or(0.0);
+    let curve: Vec<[f64; 2]> = rows.iter().map(|row| [entry(row.first()), entry(row.last())]).collect();
+    if first.len() > 2 {
+        return curve[1..].iter().any(|point| point[0] < curve[0][0])
+            || below.iter().any(|row| row.starts_with(&first[..first.len() - 1]));
+    }
+    let slopes: Vec<f64> = curve.windows(2).map(|pair| (pair[1][1] - pair[0][1]) / (pair[1][0] - pair[0][0])).collect();
+    let bends: Vec<f64> = slopes.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect();
+    let has_kink =
+        bends.len() > 1 && bends[0] > 1e-6 * slopes[0].abs() && bends[1..].iter().all(|&bend| bends[0] > KINK * bend);
+    has_kink || curve.windows(2).any(|pair| pair[1][0] <= pair[0][0])
 }

@@ -4,6 +4,9 @@ use super::{axis_name, number};
 
 pub(super) const TIME: [&str; 2] = ["t", "time"];
 pub(super) const NOISE: [&str; 4] = ["noise", "sigma", "std", "σ"];
+/// What is taken for a unit after a slash without spaces.
+const UNITS: [&str; 18] =
+    ["m", "km", "cm", "mm", "µm", "um", "nm", "s", "ms", "min", "K", "Pa", "kPa", "MPa", "bar", "kg", "mol", "W"];
 
 /// The headings of a coordinate: ours, and those of ParaView and Fluent.
 pub(super) fn axis_names(axis: usize, dimension: usize) -> Vec<String> {
@@ -40,14 +43,18 @@ impl<'a> Heading<'a> {
     /// `t` and a temperature `T`.
     pub fn likeness(&self, name: &str) -> Option<u8> {
         if self.whole == name && self.whole != self.name {
-            Some(3)
+            Some(2)
         } else if self.name == name {
-            // `u/U0` is more likely another quantity than `u` in a unit.
-            Some(if self.whole[self.name.len()..].starts_with('/') { 1 } else { 2 })
+            Some(1)
         } else {
             let name = name.to_lowercase();
             (self.whole.to_lowercase() == name || self.name.to_lowercase() == name).then_some(0)
         }
+    }
+
+    /// Whether its unit is one of temperature.
+    pub fn is_in_degrees(&self) -> bool {
+        self.whole[self.name.len()..].contains(['K', 'C', 'F', '°'])
     }
 
     /// The time of all values in the column.
@@ -66,7 +73,11 @@ fn without_unit(heading: &str) -> &str {
         depth <= 0 && "([".contains(character)
     });
     let bracket = opening.map(|(at, _)| at).filter(|&at| !is_index(at));
-    let slash = heading.find('/');
-    let end = [bracket, slash].into_iter().flatten().min();
-    heading[..end.unwrap_or(heading.len())].trim_end()
+    let named = &heading[..bracket.unwrap_or(heading.len())];
+    // `x/L` and `dp/dx` are quantities of their own.
+    let is_unit = |rest: &str| {
+        let first = rest.split(|character: char| !character.is_alphabetic()).next().unwrap_or_default();
+        rest.is_empty() || rest.starts_with([' ', '°']) || UNITS.contains(&first)
+    };
+    named.split_once('/').filter(|(_, rest)| is_unit(rest)).map_or(named, |(name, _)| name).trim_end()
 }

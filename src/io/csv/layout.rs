@@ -97,7 +97,7 @@ impl Layout {
             time = free.usual_time(&axes, values[0].0, wanted)?;
         }
         if axes.is_empty() && time.is_none() && !is_timed {
-            return Err("beside the values, no column is a coordinate or the time".into());
+            return Err(format!("beside the values, no column is a coordinate or the time; {NAME_THEM}"));
         }
         let mut doubtful_noise = None;
         if guesses && dimension.is_some() {
@@ -142,6 +142,10 @@ impl<'a> Unclaimed<'a> {
         match self.claim(names)[..] {
             [] => Ok(None),
             [only] => Ok(Some(only)),
+            // Fluent writes a coordinate again if it is also among the chosen quantities.
+            [first, second] if [first, second].iter().all(|&own| self.headings[own].whole.ends_with("-coordinate")) => {
+                Ok(Some(first))
+            }
             ref several => Err(self.ambiguous(names[0].as_ref(), several)),
         }
     }
@@ -165,13 +169,17 @@ impl<'a> Unclaimed<'a> {
     }
 
     fn usual_time(&mut self, axes: &[(usize, usize)], values: usize, wanted: &Wanted) -> Result<Option<usize>, String> {
+        // A capital `T` is a temperature beside a small `x`, a coordinate of another program or another time.
+        let is_small =
+            axes.first().is_some_and(|&(axis, column)| self.headings[column].name != axis_name(axis, 3).to_uppercase());
+        let is_other_time = |heading: &Heading<'_>| heading.name != "T" && TIME.iter().any(|name| heading.is(name));
+        let is_temperature = is_small || self.columns.iter().any(|&column| is_other_time(&self.headings[column]));
+        let headings = &self.headings;
+        self.columns
+            .retain(|&column| !(headings[column].name == "T" && (is_temperature || headings[column].is_in_degrees())));
         let Some(time) = self.take(&TIME)? else { return Ok(None) };
         if self.headings[time].name != "T" {
             return Ok(Some(time));
-        }
-        // Beside a small `x`, or a coordinate of another program, a capital `T` is a temperature.
-        if axes.first().is_some_and(|&(axis, column)| self.headings[column].name != axis_name(axis, 3).to_uppercase()) {
-            return Ok(None);
         }
         // A coefficient is as often tabulated over the temperature, and then nothing else is in capitals.
         if wanted.dimension.is_none() && self.headings[values].name.contains(char::is_lowercase) {

@@ -38,7 +38,12 @@ fn parse(bytes: Vec<u8>, wanted: &Wanted) -> Result<Measurements, FileError> {
         return tecplot::read(lines, wanted);
     }
     let Start { delimiter, layout, skipped } = header::find(&head, wanted)?;
-    let lines = lines.skip(skipped);
+    // CFD-Post lists the cells after the points, and Fluent closes the bracket around a curve.
+    let has_one_part = text.matches("[Data]").count() == 1;
+    let lines = lines
+        .skip(skipped)
+        .take_while(move |(_, text)| !(has_one_part && ["[Lines]", "[Faces]"].contains(&text.trim())));
+    let lines = lines.filter(|(_, text)| text.trim() != ")");
     let mut splitter = Splitter::new(delimiter);
     let mut labels = None;
     let mut rows = Rows::new(&layout);

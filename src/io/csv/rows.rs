@@ -21,28 +21,38 @@ pub(super) struct Rows<'a> {
     marks: Marks,
     /// The coordinates beyond the dimension, in the row before.
     flat: Vec<f64>,
-    /// Whether the first row has a label like `mean`, which then says what kind of value each row is.
-    labels_kinds: bool,
+    /// The line and the label of the first row that starts with one like `Total`.
+    summary: Option<(u64, String)>,
+    has_plain_row: bool,
     last_line: u64,
 }
 
 impl<'a> Rows<'a> {
     pub fn new(layout: &'a Layout) -> Self {
         let table = Measurements { axes: layout.axes.iter().map(|&(axis, _)| axis).collect(), ..Default::default() };
-        Self { layout, table, marks: Marks::default(), flat: Vec::new(), labels_kinds: false, last_line: 0 }
+        Self {
+            layout,
+            table,
+            marks: Marks::default(),
+            flat: Vec::new(),
+            summary: None,
+            has_plain_row: false,
+            last_line: 0,
+        }
     }
 
     /// Adds a row. The file may give a time that no column does.
     pub fn push(&mut self, line: u64, fields: &[&str], given_time: Option<f64>) -> Result<(), FileError> {
         let layout = self.layout;
         let is_first = self.table.values.is_empty();
-        match fields.iter().find(|field| totals::is_label(field)) {
-            Some(_) if is_first => self.labels_kinds = true,
-            Some(label) if !self.labels_kinds => {
-                let reason = "marks a row of totals, which is no measurement; remove the row, or the word if it is one";
-                return Err(at_line(line, format!("{} {reason}", excerpt(label))));
-            }
-            _ => {}
+        match fields.iter().find(|field| !field.is_empty()).filter(|field| totals::is_label(field)) {
+            Some(label) => drop(self.summary.get_or_insert_with(|| (line, excerpt(label)))),
+            None => self.has_plain_row = true,
+        }
+        // If all rows have such a label, it says what kind of value each is.
+        if let Some((line, label)) = self.summary.as_ref().filter(|_| self.has_plain_row) {
+            let reason = "marks a row of totals, which is no measurement; remove the row, or rename it if it is one";
+            return Err(at_line(*line, format!("{label} {reason}")));
         }
         let mut read = |column: usize| {
             let field = fields.get(column).copied().unwrap_or_default();

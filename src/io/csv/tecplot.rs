@@ -20,8 +20,11 @@ pub(super) fn read<'a>(lines: impl Iterator<Item = Line<'a>>, wanted: &Wanted) -
     let mut lines = lines.skip_while(|(_, text)| !starts_with(text, "VARIABLES")).peekable();
     let line = lines.peek().map_or(1, |&(line, _)| line);
     let variables = record(&mut lines);
-    let names = variables.iter().skip(2).map(|word| word.trim_matches('"'));
-    let layout = Layout::named(&names.collect::<Vec<_>>(), wanted).map_err(|reason| at_line(line, reason))?;
+    let names = variables.iter().skip(2).map(|word| word.trim_matches(['"', '\'']));
+    // Coordinates are often in capitals here, but a `T` beside them is still a temperature.
+    let names: Vec<&str> =
+        names.map(|name| if name == "X" && wanted.columns.position.is_none() { "x" } else { name }).collect();
+    let layout = Layout::named(&names, wanted).map_err(|reason| at_line(line, reason))?;
 
     let mut rows = Rows::new(&layout);
     let mut is_timed = None;
@@ -131,7 +134,7 @@ fn record<'a>(lines: &mut Peekable<impl Iterator<Item = Line<'a>>>) -> Vec<&'a s
 
 /// Whether a line starts a record that says nothing about the values.
 fn is_remark(text: &str) -> bool {
-    ["TITLE", "FILETYPE", "DATASETAUXDATA", "VARAUXDATA"].iter().any(|keyword| starts_with(text, keyword))
+    ["TITLE", "FILETYPE", "DATASETAUXDATA", "VARAUXDATA", "TEXT"].iter().any(|keyword| starts_with(text, keyword))
 }
 
 /// NaN counts, so that it is refused as a value.

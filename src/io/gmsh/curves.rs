@@ -132,6 +132,9 @@ impl Cell {
                     position += weight * (self.towards(from, to, steps) - between(from, to, steps));
                 }
             }
+            if self.shape.dimension() == 3 {
+                position -= share * (1.0 - share) * warp(|bits| straight[corner(bits)], axes, share);
+            }
             position
         });
     }
@@ -142,6 +145,21 @@ impl Cell {
         let edge = edges.iter().take_while(|&&ends| ends != [from, to] && ends != [to, from]).count();
         self.on_edge(edge, if edges[edge][0] == from { steps } else { self.order - steps })
     }
+}
+
+/// How far a square is from flat; or the faces of a cube, each weighted as at this share of the diagonal. A patch through
+/// four corners leaves its chord by that much, times `share * (1 - share)`.
+fn warp(corner: impl Fn(usize) -> Vector3<f64>, axes: u32, share: f64) -> Vector3<f64> {
+    let of_face = |start: usize, [along, across]: [usize; 2]| {
+        let [a, b, c, d] = [0, along, along | across, across].map(|bits| corner(start | bits));
+        let normal = (c - a).cross(&(d - b)).try_normalize(0.0).unwrap_or_default();
+        normal * normal.dot(&(a - b + c - d))
+    };
+    if axes == 2 {
+        return of_face(0, [1, 2]);
+    }
+    let pairs = [(4, [1, 2]), (2, [1, 4]), (1, [2, 4])];
+    pairs.into_iter().map(|(far, plane)| of_face(0, plane).lerp(&of_face(far, plane), share)).sum()
 }
 
 /// The barycentric coordinates of a triangle's nodes times its order: its corners, its edges, and so on inwards.

@@ -47,8 +47,9 @@ impl DeepRitz {
         Self { resample: true, ..self }
     }
 
-    /// Takes the gradient in the energy by central differences with this step, as Minakowski and Richter do for
-    /// comparison. That adds an error of the order of its square, and takes values up to a step outside the domain.
+    /// Takes the gradient in the energy by central differences with this step. Minakowski and Richter compare
+    /// differences with exact gradients. They add an error of the order of its square, and take values
+    /// up to a step outside the domain.
     pub fn differences(self, step: f64) -> Self {
         Self { step: Some(step), ..self }
     }

@@ -49,6 +49,7 @@ impl PinnDg {
     }
 
     /// Integrates the energy with a rule of this precision, as the paper does with 1 to 3. The default is exact.
+    /// [`DgVariant::Collocation`] has a rule of its own inside the cells.
     ///
     /// At degree 2, precision 1 penalises only the mean of each jump. That frees the elements, and gives a far smaller
     /// error on a coarse mesh; but the energy may then be negative.

@@ -65,7 +65,7 @@ impl<const D: usize> Observations<D> {
 
 impl Observations<0> {
     /// One value at each time, for a problem [`without_space`](crate::Pose::without_space).
-    pub fn at_times(times: &[f64], values: &[f64]) -> Self {
+    pub fn without_space(times: &[f64], values: &[f64]) -> Self {
         Self::new(&vec![[]; times.len()], values).times(times)
     }
 }
