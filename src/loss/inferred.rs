@@ -38,7 +38,7 @@ impl Sensitivity {
     /// `None` if the matrix is not stored, or has no factors.
     fn new(linearisation: Linearisation) -> Option<Self> {
         let (gram, jacobian) = match linearisation {
-            Linearisation::Weights { gram, .. } => (gram, None),
+            Linearisation::Weights { gram, .. } | Linearisation::Small { gram, .. } => (gram, None),
             Linearisation::Residuals { jacobian, gram } => (gram, Some(jacobian)),
             Linearisation::Implicit { .. } => return None,
         };

@@ -79,7 +79,9 @@ fn assert_agrees(case: &str, setting: &Setting, recipe: impl Fn(&Setting) -> Res
             let residuals = loss.residuals(&weights);
             let pulled = loss.pull_back(&weights, &(0..residuals.len()).map(|k| (k as f64).cos()).collect::<Vec<_>>());
             let gram = match loss.linearise(&weights).unwrap() {
-                Linearisation::Weights { gram, .. } | Linearisation::Residuals { gram, .. } => gram,
+                Linearisation::Weights { gram, .. }
+                | Linearisation::Small { gram, .. }
+                | Linearisation::Residuals { gram, .. } => gram,
                 Linearisation::Implicit { .. } => unreachable!("the network is small"),
             };
             loss.check_device().unwrap();

@@ -120,6 +120,7 @@ fn gauss_newton(loss: &mut Loss, weights: &[f64]) -> (Vec<f64>, Matrix) {
     let count = weights.len();
     let (slope, upper) = match loss.linearise(weights).unwrap() {
         Linearisation::Weights { gram, slope, .. } => (slope, gram),
+        Linearisation::Small { jacobian, gram } => (jacobian.transpose_times(&loss.residuals(weights)), gram),
         Linearisation::Residuals { jacobian, .. } => {
             let mut gram = Matrix::zeros(count, count);
             gram.add_gram(&jacobian, &jacobian);

@@ -18,6 +18,8 @@ const MAX_WEIGHTS: usize = 8192;
 /// members of a family take the rest, so that no two sets of points share a seed.
 const SUMMAND_BITS: u32 = 24;
 const DRAW_BITS: u32 = 40;
+/// A product with a Jacobian of up to this many entries is some times quicker than a pass through the network.
+const CACHED_ENTRIES: usize = 3 << 19;
 
 /// All that a loss is made from, beside its formulation.
 #[derive(Clone)]
@@ -147,6 +149,13 @@ impl Loss {
             let gram =
                 if kind == Gram::Quick { sums::outer_gram(&*self.network, &jacobian) } else { jacobian.outer_gram() };
             return Ok(Linearisation::Residuals { jacobian, gram });
+        }
+        let is_local = self.network.own_share().is_none() && self.device().is_none();
+        if kind == Gram::Quick && is_local && rows * count <= CACHED_ENTRIES && self.is_sum_of_squares() {
+            let jacobian = self.jacobian(weights)?;
+            let mut gram = Matrix::zeros(count, count);
+            gram.add_gram(&jacobian, &jacobian);
+            return Ok(Linearisation::Small { jacobian, gram });
         }
         let mut slope = vec![0.0; count];
         self.gradient(weights, &mut slope);

@@ -71,12 +71,15 @@ impl Descent for Damped {
         objective.resample()?;
         let (mut loss, mut residuals) = objective.value_and_residuals(weights);
         let mut sketches = Vec::new();
-        let (gram, mut slope, jacobian): (_, _, Option<Matrix>) = match objective.linearise(weights)? {
+        let (gram, mut slope, jacobian) = match objective.linearise(weights)? {
             Linearisation::Weights { gram, slope, sketches: own } => {
                 sketches = own;
-                (gram, slope, None)
+                (gram, slope, Jacobian::Implicit)
             }
-            Linearisation::Residuals { jacobian, gram } => (gram, residuals.clone(), Some(jacobian)),
+            Linearisation::Small { jacobian, gram } => {
+                (gram, jacobian.transpose_times(&residuals), Jacobian::Tall(jacobian))
+            }
+            Linearisation::Residuals { jacobian, gram } => (gram, residuals.clone(), Jacobian::Wide(jacobian)),
             Linearisation::Implicit { slope } => {
                 return Ok(descend(objective, weights, (loss, slope), &mut self.damping));
             }
@@ -97,7 +100,7 @@ impl Descent for Damped {
                     weights,
                     residuals: &residuals,
                     slope: &slope,
-                    jacobian: jacobian.as_ref(),
+                    jacobian: &jacobian,
                     sketches: &sketches,
                     damping,
                 };
@@ -123,14 +126,21 @@ impl Descent for Damped {
     }
 }
 
+enum Jacobian {
+    /// A product with it is a pass through the network.
+    Implicit,
+    Tall(Matrix),
+    /// The system is that of the residuals: `(JᵀJ + λ)⁻¹ Jᵀ = Jᵀ (JJᵀ + λ)⁻¹`, so the smaller of the two serves.
+    Wide(Matrix),
+}
+
 /// The linearisation at some weights, with its damping.
 struct DampedModel<'a> {
     weights: &'a [f64],
     residuals: &'a [f64],
-    /// Half the gradient, or the residuals if there is a Jacobian.
+    /// Half the gradient, or the residuals if the Jacobian is wide.
     slope: &'a [f64],
-    /// If the system is that of the residuals: `(JᵀJ + λ)⁻¹ Jᵀ = Jᵀ (JJᵀ + λ)⁻¹`, so the smaller of the two serves.
-    jacobian: Option<&'a Matrix>,
+    jacobian: &'a Jacobian,
     /// They have been applied to all of these.
     sketches: &'a [Sketch],
     damping: f64,
@@ -140,16 +150,20 @@ impl DampedModel<'_> {
     /// The weights after the damped step and its corrections, with their loss. `loss` is that before the step.
     fn minimise(&self, objective: &mut dyn CostFunction, factor: &Cholesky, loss: f64) -> (Vec<f64>, f64) {
         let moved = |descent: &[f64]| match self.jacobian {
-            Some(jacobian) => minus(self.weights, &jacobian.transpose_times(descent)),
-            None => minus(self.weights, descent),
+            Jacobian::Wide(jacobian) => minus(self.weights, &jacobian.transpose_times(descent)),
+            Jacobian::Implicit | Jacobian::Tall(_) => minus(self.weights, descent),
         };
         let mut descent = factor.solve(self.slope);
         let mut trial = moved(&descent);
         let (mut trial_loss, mut unmet) = self.evaluate(objective, &trial);
         for _ in 0..MAX_CORRECTIONS {
-            if self.jacobian.is_none() {
-                unmet = plus(self.slope, &objective.pull_back(self.weights, &minus(&unmet, self.residuals)));
-            }
+            unmet = match self.jacobian {
+                Jacobian::Implicit => {
+                    plus(self.slope, &objective.pull_back(self.weights, &minus(&unmet, self.residuals)))
+                }
+                Jacobian::Tall(jacobian) => jacobian.transpose_times(&unmet),
+                Jacobian::Wide(_) => unmet,
+            };
             add_scaled(&mut unmet, -self.damping, &descent);
             add_scaled(&mut descent, 1.0, &factor.solve(&unmet));
             let next = moved(&descent);

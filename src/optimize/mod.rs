@@ -25,6 +25,8 @@ use crate::Result;
 pub(crate) enum Linearisation {
     /// The upper triangle of `JᵀMJ`, and half the gradient. The matrix is that of the sketches, where there are any.
     Weights { gram: Matrix, slope: Vec<f64>, sketches: Vec<Sketch> },
+    /// `J` itself and the upper triangle of `JᵀJ`, for a sum of squares whose Jacobian stays in cache.
+    Small { jacobian: Matrix, gram: Matrix },
     /// `J` itself and the upper triangle of `JJᵀ`, for a sum of squares with fewer residuals than weights.
     Residuals { jacobian: Matrix, gram: Matrix },
     /// Only half the gradient, if neither matrix would fit in memory.
