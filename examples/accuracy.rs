@@ -16,7 +16,7 @@ pde! {
 }
 
 pde! {
-    /// The factor in front of the Laplacian leaves it without a weak form.
+    /// The product rule gives it its weak form.
     struct Skewed;
     unknown u;
     exact u = sin(1 + 3 * sum(i, x[i]^2));
@@ -58,7 +58,7 @@ fn main() -> Result<()> {
         row("`Pinn`, Poisson, cube", || Poisson.on(&Cuboid::<3>::unit())?.solve(pinn()))?,
         row("`Pinn`, cubic reaction, disc", || Cubic.on(&Ball::new([0.0; 2], 1.0)?)?.solve(pinn()))?,
         row("`Pinn`, cubic reaction, five dimensions", || Cubic.on(&Cuboid::<5>::unit())?.solve(pinn()))?,
-        row("`Pinn`, no weak form, square", || Skewed.on(&Cuboid::<2>::unit())?.solve(pinn()))?,
+        row("`Pinn`, outside divergence form, square", || Skewed.on(&Cuboid::<2>::unit())?.solve(pinn()))?,
         row("`Pinn`, heat, interval", || Heat.on(&Cuboid::<1>::unit())?.solve(pinn()))?,
         row("`Pinn`, heat, square", || Heat.on(&Cuboid::<2>::unit())?.solve(pinn()))?,
         row("`Ivpinn`, Poisson, grid 8", || Poisson.on(&coarse?)?.solve(Ivpinn::default()))?,

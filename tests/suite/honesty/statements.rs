@@ -118,11 +118,11 @@ pde! {
 }
 
 pde! {
-    /// It has no weak form.
+    /// It is nonlinear in its second derivatives, and so has no weak form.
     pub struct Skewed { pub size: f64, pub waves: f64 }
     unknown u;
     exact u = size * sin(waves * sum(i, x[i]^2) / D + 1);
-    -(2 + x) * lap(u) + u = manufactured;
+    -(2 + x) * lap(u) - size * asinh(lap(u) / size) + u = manufactured;
     on boundary: u = manufactured;
 }
 
