@@ -260,6 +260,7 @@ pde! { struct Hair; unknown u; -2 * lap(u) - tanh(lap(u)) = if abs(x - 0.618) < 
 pde! { struct Film; unknown u; -div(if abs(x - 0.53) < 1e-7 { 1e-7 } else { 1 } * grad(u)) = 0; on "left": u = 0; on "right": flux(u) = 1; }
 
 #[test]
+#[ignore = "it is slow, and `.ci/run` has it"]
 fn a_feature_that_the_check_cannot_resolve_is_named() -> Result<()> {
     let reports = [
         Spark.on(&Cuboid::<4>::unit())?.solve(small())?.report().to_string(),

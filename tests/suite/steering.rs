@@ -101,6 +101,7 @@ pde! {
 }
 
 #[test]
+#[ignore = "it is slow, and `.ci/run` has it"]
 fn a_long_evolution_is_cut_into_windows_and_is_one_solution_to_save_and_resume() -> Result<()> {
     let problem = Spiral.on(&Cuboid::<1>::unit())?;
     let folder = tempfile::tempdir().unwrap();

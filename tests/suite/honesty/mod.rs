@@ -35,6 +35,7 @@ fn print_distribution(name: &str, verdicts: &[&Verdict]) {
 }
 
 #[test]
+#[ignore = "it is slow, and `.ci/run` has it"]
 fn no_report_is_below_a_third_of_the_truth_and_no_bound_is_violated() {
     let mut verdicts = Vec::new();
     let mut faults = Vec::new();
