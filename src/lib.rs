@@ -70,6 +70,8 @@ pub use pde::{
     Complex, Energy, Function, Given, Pde, PdeError, Point, Sides, State, Statement, Vector, VectorFunction, WeakForm,
 };
 #[doc = include_str!("../docs/pde.md")]
+///
+/// This is the page `docs/pde.md` of the manual. Its links to other pages work there.
 pub use residuum_macros::pde;
 pub use scalar::{Dual, Jet, Real};
 pub use solve::{

@@ -53,8 +53,8 @@ fn table(title: &str, seeds: u64, run: impl Fn(Network, u64) -> Run) -> Result<(
             print!("{depth:5}  {width:5}");
             for seed in 0..seeds {
                 match run(Network::residual_lifted(width, depth / 2).activation(Activation::CubicRelu), seed) {
-                    Ok((figure, steps)) => print!("  {figure:9.3e} ({steps:2})"),
-                    Err(Error::Unfinished(_)) => print!("  {:>14}", "not converged"),
+                    Ok((figure, steps)) => print!("  {figure:11.5e} ({steps:2})"),
+                    Err(Error::Unfinished(_)) => print!("  {:>16}", "not converged"),
                     Err(error) => return Err(error),
                 }
             }

@@ -24,7 +24,7 @@ struct Experiment {
 
 const SEED: (&str, usize) = ("SEED", 0);
 
-const EXPERIMENTS: [Experiment; 10] = [
+const EXPERIMENTS: [Experiment; 11] = [
     Experiment { name: "ivpinn_baseline", numbers: &[SEED], run: ivpinn::baseline },
     Experiment { name: "ivpinn_sizes", numbers: &[SEED], run: ivpinn::sizes },
     Experiment { name: "estimator", numbers: &[SEED], run: estimator::convergence },
@@ -35,6 +35,7 @@ const EXPERIMENTS: [Experiment; 10] = [
         numbers: &[SEED, ("GRID", 20), ("STEPS", 30_000), ("PRECISION", 2)],
         run: pinn_dg::depth,
     },
+    Experiment { name: "dg_jumps", numbers: &[SEED, ("GRID", 30), ("PRECISION", 1)], run: pinn_dg::jumps },
     Experiment { name: "dg_cost", numbers: &[("GRID", 80)], run: pinn_dg::cost },
     Experiment {
         name: "dg_step",

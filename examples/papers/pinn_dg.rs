@@ -48,14 +48,27 @@ pub fn precision(numbers: &[usize]) -> Outcome {
 /// grids are 80 to 320, with 100,000 steps.
 pub fn depth(numbers: &[usize]) -> Outcome {
     let [seed, grid, steps, precision] = numbers.try_into()?;
+    by_depth(grid, &[2, 4], |variant, blocks| method(variant, precision, blocks, steps).seed(seed as u64))
+}
+
+/// The same with narrow networks and Gauss-Newton, which comes far nearer to the least energy than Adam does.
+pub fn jumps(numbers: &[usize]) -> Outcome {
+    let [seed, grid, precision] = numbers.try_into()?;
+    by_depth(grid, &[1, 2, 4], |variant, blocks| {
+        let narrow = method(variant, precision, blocks, 0).network(Network::residual_activated(12, blocks));
+        narrow.precision(Precision::F64).optimizer(GaussNewton::new(100)).seed(seed as u64)
+    })
+}
+
+fn by_depth(grid: usize, depths: &[usize], method: impl Fn(DgVariant, usize) -> PinnDg) -> Outcome {
     let problem = Waves.on(&Mesh::<2>::unit_cube(grid)?)?;
     println!("blocks  terms         L² error      loss     time");
-    for blocks in [2, 4] {
+    for &blocks in depths {
         for (terms, variant) in [("all", DgVariant::Full), ("without jumps", DgVariant::WithoutJumps)] {
-            let solution = problem.solve(method(variant, precision, blocks, steps).seed(seed as u64))?;
+            let solution = problem.solve(method(variant, blocks))?;
             let report = solution.report();
             let least = report.history().iter().map(|record| record.loss).fold(f64::INFINITY, f64::min);
-            println!("{blocks:6}  {terms:13} {:8.2e}  {least:8.2e}  {:5.0} s", report.error()?.l2, report.seconds());
+            println!("{blocks:6}  {terms:13} {:8.2e}  {least:8.1}  {:5.0} s", report.error()?.l2, report.seconds());
         }
     }
     Ok(())

@@ -7,7 +7,7 @@ use proptest::test_runner::{Config, RngSeed};
 use super::expand;
 
 /// With a space between any two tokens.
-const STATEMENTS: [&str; 9] = [
+const STATEMENTS: [&str; 10] = [
     r#"struct P { k : f64 , b : Vector , f : Function } unknown u ; let m = region { "a" | 2 => k , _ => 1 } ;
        - div ( m * grad ( u ) ) + dot ( b , grad ( u ) ) + u ^ 3 = f ; on "left" : u = 0 ;
        on rest : flux ( u ) + 2 * u = n [ 0 ] ;"#,
@@ -27,6 +27,9 @@ const STATEMENTS: [&str; 9] = [
      on boundary : moment ( w ) = 0 , flux ( w ) = w ;",
     "struct P { b : VectorFunction } unknown v : vector ;
      curl ( curl ( v ) ) + cross ( b , curl ( v ) ) = det ( grad ( v ) ) * inv ( grad ( v ) ) * b ;",
+    r#"struct P ; unknown v : vector ; output s = sym ( grad ( v ) ) ; - div ( s ) = [ 0 , 1 ] ; on "a" : v = 0 ;
+       output force = vector ( i , integral ( "a" , flux ( v ) [ i ] ) ) ;
+       output work = integral ( dot ( s , s ) ) * force [ 0 ] ;"#,
 ];
 
 fn words() -> Vec<&'static str> {
@@ -42,6 +45,14 @@ fn expanded(text: &str) -> Option<String> {
 #[test]
 fn the_statements_that_are_changed_are_valid() {
     for code in STATEMENTS.map(|statement| expanded(statement).unwrap()) {
+        assert!(!code.contains("compile_error"), "{code}");
+    }
+}
+
+#[test]
+fn an_equation_may_start_with_a_name_less_a_number() {
+    for clauses in ["unknown u; u - 0.5 * lap(u) = 1;", "unknown u, output; -lap(u) = 1; output - 2 * u = 0;"] {
+        let code = expanded(&format!("struct P; {clauses}")).unwrap();
         assert!(!code.contains("compile_error"), "{code}");
     }
 }

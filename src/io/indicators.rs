@@ -10,15 +10,12 @@ use crate::{Indicators, Result};
 const DECADES: f64 = 12.0;
 
 impl<const D: usize> Indicators<D> {
-    /// Writes the mesh as a VTU file, with the cell data `indicator` and the regions. A failed write leaves any earlier file as it was.
+    /// Writes the mesh as a VTU file, with the cell data `indicator` and the regions. A failed write leaves any earlier
+    /// file as it was.
     pub fn write_vtu(&self, path: impl AsRef<Path>) -> Result<()> {
         let column = Column { name: "indicator".into(), components: 1, values: self.values().to_vec() };
-        write_vtu(
-            path.as_ref(),
-            &Grid::of_mesh(&self.mesh),
-            &[],
-            &[vec![column], regions::columns(&self.mesh)].concat(),
-        )
+        let cell_data = [vec![column], regions::columns(&self.mesh)].concat();
+        write_vtu(path.as_ref(), &Grid::of_mesh(&self.mesh), &[], &cell_data)
     }
 
     /// Draws the shares, as PNG or SVG by the extension of the path. Unless some are negative it draws their

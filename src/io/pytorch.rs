@@ -92,7 +92,10 @@ impl Perceptron {
         let network = Network::mlp(hidden).activation(self.activation);
         let unscaled = Model::new(&network, &vec![-1.0; inputs], &vec![1.0; inputs], outputs);
         unscaled.map_err(|cause| FileError::malformed(cause).at(path))?;
-        let model = Model::new(&network, &lower, &upper, outputs)?;
+        let model = Model::new(&network, &lower, &upper, outputs).map_err(|cause| match self.bounds {
+            Some(Bounds::Stored(_)) => FileError::malformed(cause).at(path),
+            _ => cause,
+        })?;
         Ok((model, layers.into_iter().flat_map(|layer| layer.weights).collect()))
     }
 }

@@ -20,9 +20,11 @@ pub(super) fn weights(layers: &[Layer], network: &Network, seed: u64) -> Vec<f64
     let mut weights = Vec::new();
     for layer in layers {
         let (weight, bias) = deviations(layer, activation);
-        // Damping the branches keeps the sum over the blocks of order one, unless the activation bounds it anyway.
+        // Damping the branches keeps the sum over the blocks of order one, unless the activation bounds it anyway or
+        // is calibrated below.
         let damping = match (layer.skip, activation) {
             (None, _)
+            | (_, Some(Activation::CubicRelu))
             | (Some(Skip::BeforeActivation), Some(Activation::Tanh | Activation::Sine | Activation::Sigmoid)) => 1.0,
             _ => 1.0 / blocks as f64,
         };
@@ -140,6 +142,8 @@ fn calibrate_cubic(hidden: &[Layer], weights: &mut [f64], rng: &mut ChaCha8Rng) 
             let top = if layer.skip.is_some() { 3f64.sqrt().recip() } else { 1.0 } * rng.random_range(0.8..1.0);
             let range = largest(sums) + largest(sums.map(|sum| -sum));
             let gain = if range > 0.0 { top * spread / range } else { 1.0 };
+            // Where the terms of a sum cancel by chance, large weights would amplify any step in the layers before.
+            let gain = if layer.offset == 0 { gain } else { gain.min(1.0) };
             for weight in matrix[neuron..].iter_mut().step_by(layer.width) {
                 *weight *= gain;
             }
@@ -158,7 +162,7 @@ fn largest(values: [f64; PROBES]) -> f64 {
 #[cfg(test)]
 mod tests {
     use crate::network::reference::{ACTIVATIONS, uniform};
-    use crate::network::{Channels, Model, Network, Precision, backend};
+    use crate::network::{Activation, Channels, Model, Network, Precision, backend};
 
     #[test]
     fn a_seed_decides_the_weights() {
@@ -169,6 +173,27 @@ mod tests {
         assert_ne!(weights, model.initial_weights(2));
         let variance = weights[120..2520].iter().map(|weight| weight * weight).sum::<f64>() / 2400.0;
         assert!((variance / (2.0 / 100.0) - 1.0).abs() < 0.1, "Glorot's variance is 0.02, not {variance}");
+    }
+
+    /// The first step of Adam changes every weight by its rate, and all in the direction that counts most.
+    #[test]
+    fn cubic_networks_survive_a_first_step() {
+        let forms = [Network::residual_lifted(50, 3), Network::residual_padded(50, 3), Network::mlp([10; 6])];
+        for (network, seed) in forms.into_iter().flat_map(|form| (0..20).map(move |seed| (form.clone(), seed))) {
+            let model = Model::new(&network.clone().activation(Activation::CubicRelu), &[-1.0], &[1.0], 1).unwrap();
+            let mut kernel = backend(&model, Precision::F64);
+            let mut weights = model.initial_weights(seed);
+            let mut gradient = vec![0.0; weights.len()];
+            kernel.set_weights(&weights);
+            kernel.pullback(&[0.9], &Channels::default(), &[1.0], &mut gradient);
+            for (weight, slope) in weights.iter_mut().zip(gradient) {
+                *weight += 1e-3 * slope.signum();
+            }
+            kernel.set_weights(&weights);
+            let mut value = [0.0];
+            kernel.jets(&[0.9], &Channels::default(), &mut value);
+            assert!(value[0].abs() < 1e3, "{network:?}, seed {seed}: {value:?}");
+        }
     }
 
     #[test]

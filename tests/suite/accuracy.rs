@@ -255,6 +255,23 @@ fn any_shape_and_any_field_are_checked() -> Result<()> {
     Ok(())
 }
 
+#[test]
+fn a_large_network_with_a_residual_of_many_waves_is_still_checked() -> Result<()> {
+    pde! {
+        struct Stripes;
+        unknown u;
+        time t in 0..1;
+        exact u = sin(20 * pi * x) * sin(pi * y) * exp(-t);
+        dt(u) = dx(dx(u)) / (500 * pi)^2 + dy(dy(u)) / pi^2 + u / 625;
+        initial u = manufactured;
+        on boundary: u = 0;
+    }
+    let rough = Pinn::default().network(Network::mlp([48, 32, 32]).fourier_features(15.0)).optimizer(Adam::new(1));
+    let solution = Stripes.on(&Cuboid::<2>::unit())?.solve(rough)?;
+    assert_knows(&solution, truth(&solution)?);
+    Ok(())
+}
+
 pde! { struct Spark; unknown u; -lap(u) = 1 + 1e12 * exp(-sum(i, (x[i] - 0.37)^2) / 1e-6); on boundary: u = 0; }
 pde! { struct Hair; unknown u; -2 * lap(u) - tanh(lap(u)) = if abs(x - 0.618) < 1e-6 { 1e6 } else { 1 }; on boundary: u = 0; }
 pde! { struct Film; unknown u; -div(if abs(x - 0.53) < 1e-7 { 1e-7 } else { 1 } * grad(u)) = 0; on "left": u = 0; on "right": flux(u) = 1; }

@@ -33,6 +33,9 @@ const STEADY: [&str; 12] = [
     "% from a script\n%T x y\n280.5\t0.1\t0.7\n291\t0.4\t0.2\n305.25\t0.9\t0.3",
     "Var1,Var2,Var3\n0.1,0.7,280.5\n0.4,0.2,291\n0.9,0.3,305.25",
 ];
+const TIMES_IN_HEADINGS: &str =
+    "% x  T (K) @ t=0  p (Pa) @ t=0  T (K) @ t=0.5  p (Pa) @ t=0.5\n1  10  0  11  0\n2  20  0  23  0";
+const TIMES_IN_ZONES: &str = "VARIABLES=x,T\nZONE I=1, SOLUTIONTIME=0\n1 10\nZONE I=1, SOLUTIONTIME=0.5\n1 11";
 
 fn read_with<const D: usize>(text: &str, columns: Columns) -> Result<Observations<D>> {
     let file = tempfile::NamedTempFile::new().unwrap();
@@ -50,19 +53,25 @@ fn the_layouts_of_other_programs_give_the_same_observations() {
 
 #[test]
 fn times_are_taken_from_headings_and_zones() -> Result<()> {
-    let wide = "% x  T (K) @ t=0  p (Pa) @ t=0  T (K) @ t=0.5  p (Pa) @ t=0.5\n1  10  0  11  0\n2  20  0  23  0";
     let by_point = Observations::new(&[[1.0], [1.0], [2.0], [2.0]], &[10.0, 11.0, 20.0, 23.0]);
-    assert_eq!(read(wide, "T")?, by_point.times(&[0.0, 0.5, 0.0, 0.5]));
-    assert_eq!(read(wide, "T (K) @ t=0.5")?, Observations::new(&[[1.0], [2.0]], &[11.0, 23.0]));
+    assert_eq!(read(TIMES_IN_HEADINGS, "T")?, by_point.times(&[0.0, 0.5, 0.0, 0.5]));
+    assert_eq!(read(TIMES_IN_HEADINGS, "T (K) @ t=0.5")?, Observations::new(&[[1.0], [2.0]], &[11.0, 23.0]));
     assert_refused(read::<1>("% x,T (K) @ k=1,T (K) @ k=2\n1,2,3", "T"), &["several columns", "T (K) @ k=2"]);
 
     let beside = Observations::new(&[[1.0]], &[7.0]).times(&[0.5]);
     assert_eq!(read("Time,T,p,Points:0\n0.5,300,7,1", "p")?, beside);
     assert_eq!(read("VARIABLES='X' 'T' 'P'\nZONE SOLUTIONTIME=0.5\n1 300 7", "P")?, beside);
 
-    let zones = "VARIABLES=x,T\nZONE I=1, SOLUTIONTIME=0\n1 10\nZONE I=1, SOLUTIONTIME=0.5\n1 11";
-    assert_eq!(read(zones, "T")?, Observations::new(&[[1.0], [1.0]], &[10.0, 11.0]).times(&[0.0, 0.5]));
+    assert_eq!(read(TIMES_IN_ZONES, "T")?, Observations::new(&[[1.0], [1.0]], &[10.0, 11.0]).times(&[0.0, 0.5]));
     Ok(())
+}
+
+#[test]
+fn a_table_of_too_many_values_is_refused_before_they_are_read() {
+    let times = 1 << 15;
+    let header: String = (0..times).map(|time| format!(",T @ t={time}")).collect();
+    let rows = "0\n".repeat((1 << 26) / times + 1);
+    assert_refused(read::<1>(format!("x{header}\n{rows}"), "T"), &["67141632 values", "limit of 67108864"]);
 }
 
 #[test]
@@ -112,7 +121,7 @@ proptest! {
 
     #[test]
     fn a_damaged_export_is_read_or_refused(
-        text in select(&STEADY[..]),
+        text in select([&STEADY[..], &[TIMES_IN_HEADINGS, TIMES_IN_ZONES]].concat()),
         damage in prop::collection::vec((any::<Index>(), prop_oneof![any::<u8>(), select(b",=\"\n %#@/[]()9-")], 0..3), 1..6),
     ) {
         let mut bytes = text.as_bytes().to_vec();
@@ -120,7 +129,14 @@ proptest! {
             let place = place.index(bytes.len());
             bytes.splice(place..=place, vec![byte; count as usize]);
         }
-        if let Err(error) = read::<2>(&bytes, "T") {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        fs::write(&file, bytes).unwrap();
+        let errors = [
+            Observations::<2>::read_csv(&file, "T").err(),
+            Observations::<1>::read_csv_with(&file, &Columns::values("T").position(["y"]).time("x")).err(),
+            Function::read_csv(&file, "T").err(),
+        ];
+        for error in errors.into_iter().flatten() {
             prop_assert!(matches!(error, Error::File { .. }), "{}", error);
         }
     }

@@ -20,6 +20,8 @@ const PLATES: [&str; 7] = [
     "plate-4.1-partitioned",
 ];
 const BLOCKS: [&str; 2] = ["block-2.2", "block-4.1-binary-quadratic"];
+/// With hexahedra, prisms and pyramids, straight and curved.
+const SOLIDS: [&str; 4] = ["mixed", "mixed-quadratic", "bend-prisms", "twist"];
 const SQUARE: &[&str] = &["1 0 0 0", "2 1 0 0", "3 1 1 0", "4 0 1 0"];
 
 fn path(name: &str) -> PathBuf {
@@ -225,7 +227,8 @@ fn a_huge_file_is_refused_unread() {
 const PIECES: [&str; 8] = ["", "\n", " 0 ", "4294967295", "9223372036854775807", "-2147483648", "1e308", "\n$Nodes\n"];
 
 fn any_file() -> impl Strategy<Value = Vec<u8>> {
-    select([&PLATES[..], &BLOCKS].concat()).prop_map(|name| fs::read(path(name)).unwrap())
+    let name = prop_oneof![9 => select([&PLATES[..], &BLOCKS].concat()), 1 => select(&SOLIDS[..])];
+    name.prop_map(|name| fs::read(path(name)).unwrap())
 }
 
 proptest! {

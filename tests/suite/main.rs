@@ -22,6 +22,7 @@ mod field;
 mod first_order;
 mod flow;
 mod foreign_meshes;
+mod formats;
 mod functions;
 mod gmsh;
 mod goal_estimator;

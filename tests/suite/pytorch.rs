@@ -149,4 +149,28 @@ proptest! {
             Err(error) => prop_assert!(matches!(error, Error::File { .. }), "{}", error),
         }
     }
+
+    #[test]
+    fn a_damaged_network_with_stored_bounds_is_read_or_refused(
+        dtype in select(&[Dtype::F16, Dtype::BF16, Dtype::F32][..]),
+        damage in prop::collection::vec((any::<Index>(), prop_oneof![any::<u8>(), select(b"0123456789,")]), 1..3),
+    ) {
+        let file = saved(dtype, &[
+            ("in.weight", &[2, 2], &[0.5, -1.25, 1.0, 2.0]),
+            ("in.bias", &[2], &[0.25, 0.0]),
+            ("out.weight", &[1, 2], &[-3.0, 1.0]),
+            ("lb", &[2], &[0.0, -1.0]),
+            ("ub", &[], &[2.0]),
+        ]);
+        let mut bytes = fs::read(&file).unwrap();
+        for (place, byte) in damage {
+            *place.get_mut(&mut bytes) = byte;
+        }
+        fs::write(&file, bytes).unwrap();
+        let model = Perceptron::new(Activation::Tanh).layers(["in", "out"]).stored_bounds("lb", "ub");
+        match Sine.on(&Cuboid::<2>::unit()).unwrap().import_pytorch_with(&file, &model) {
+            Ok(network) => prop_assert!(network.at([0.5; 2]).unwrap().is_finite()),
+            Err(error) => prop_assert!(matches!(error, Error::File { .. }), "{}", error),
+        }
+    }
 }

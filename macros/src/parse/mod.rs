@@ -106,7 +106,9 @@ fn clause(input: ParseStream) -> Result<Vec<Clause>> {
         return definition(input).map(|(name, value)| vec![Clause::Let { name, value }]);
     }
     let word = input.cursor().ident().map(|(word, _)| word);
-    let is_followed = input.peek(Ident) && (input.peek2(Ident) || input.peek2(syn::Lit));
+    // To `syn`, the `- 2` of `u - 2 * lap(u)` is a literal.
+    let is_subtraction = input.peek2(Token![-]);
+    let is_followed = input.peek(Ident) && !is_subtraction && (input.peek2(Ident) || input.peek2(syn::Lit));
     let keywords = KEYWORDS.into_iter().chain(SOFT_KEYWORDS.into_iter().filter(|_| is_followed));
     let Some(keyword) = word.clone().filter(|word| keywords.clone().any(|keyword| word == keyword)) else {
         if let Some(word) = word.filter(|_| is_followed) {

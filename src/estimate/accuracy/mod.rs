@@ -49,6 +49,8 @@ const MEMBERS: usize = 10;
 const MOST_CORNER_AXES: usize = 3;
 /// An evolution that took windows has many time steps too, and its training has been long enough to pay for them.
 const BUDGETS_FOR_WINDOWS: f64 = 5.0;
+/// A second network cannot follow a residual of many waves. Elements that were too costly then get this many budgets.
+const OVERRUN: f64 = 3.0;
 
 /// A field that is to be checked, with what is known of how it was made.
 #[derive(Clone)]
@@ -200,7 +202,12 @@ fn check(member: &Member, mut budget: Budget) -> Result<Finding> {
         });
         match found {
             Ok(Some(finding)) => return Ok(finding),
-            Ok(None) => break,
+            Ok(None) => {
+                let overrun = Budget { work: OVERRUN * budget.work, ..budget };
+                let by_elements = || Ladder::new(Task { member, shift }, overrun)?.climb();
+                let by_network = network::check(member, budget);
+                return by_network.or_else(|error| by_elements().map_err(|_| failure.unwrap_or(error)));
+            }
             Err(error) => failure = Some(error),
         }
     }

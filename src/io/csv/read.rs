@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::header::{self, MAX_PREAMBLE, Start};
 use super::marked::Labels;
-use super::rows::{Measurements, Rows};
+use super::rows::{Measurements, Rows, require_room};
 use super::split::{Splitter, is_marked, is_number};
 use super::{FileError, Line, Wanted, at_line, tecplot};
 use crate::Error;
@@ -44,6 +44,7 @@ fn parse(bytes: Vec<u8>, wanted: &Wanted) -> Result<Measurements, FileError> {
         .skip(skipped)
         .take_while(move |(_, text)| !(has_one_part && ["[Lines]", "[Faces]"].contains(&text.trim())));
     let lines = lines.filter(|(_, text)| text.trim() != ")");
+    require_room(lines.clone().count().saturating_mul(layout.values.len()))?;
     let mut splitter = Splitter::new(delimiter);
     let mut labels = None;
     let mut rows = Rows::new(&layout);

@@ -4,6 +4,18 @@ use super::layout::{Layout, NAME_THEM};
 use super::number::{self, Marks};
 use super::{FileError, at_line, excerpt, totals};
 
+/// As many as the largest file has rows. A column for each time could get beyond that, each value with its position.
+const MAX_VALUES: usize = 1 << 26;
+
+pub(super) fn require_room(values: usize) -> Result<(), FileError> {
+    if values > MAX_VALUES {
+        return Err(FileError::malformed(format_args!(
+            "the table has {values} values, beyond the limit of {MAX_VALUES}"
+        )));
+    }
+    Ok(())
+}
+
 #[derive(Default)]
 pub(crate) struct Measurements {
     /// The axes that the coordinates are along.
@@ -59,16 +71,17 @@ impl<'a> Rows<'a> {
             let number = number::parse(field).ok_or_else(|| not_a_number(line, column, field, layout))?;
             self.marks.see(field, line).map(|()| number)
         };
+        let position = layout.axes.iter().map(|&(_, column)| read(column)).collect::<Result<Vec<_>, _>>()?;
+        let time = layout.time.map(&mut read).transpose()?;
+        let noise = layout.noise.map(&mut read).transpose()?;
         for &(column, time_of_column) in &layout.values {
-            for &(_, column) in &layout.axes {
-                self.table.coordinates.push(read(column)?);
-            }
+            self.table.coordinates.extend(&position);
             self.table.values.push(read(column)?);
-            if let Some(time) = layout.time.map(&mut read).transpose()?.or(time_of_column).or(given_time) {
+            if let Some(time) = time.or(time_of_column).or(given_time) {
                 self.table.times.get_or_insert_default().push(time);
             }
-            if let Some(column) = layout.noise {
-                self.table.noise.get_or_insert_default().push(read(column)?);
+            if let Some(noise) = noise {
+                self.table.noise.get_or_insert_default().push(noise);
             }
         }
         let flat = layout.flat.iter().map(|&column| read(column)).collect::<Result<Vec<_>, _>>()?;

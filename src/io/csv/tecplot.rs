@@ -3,7 +3,7 @@
 use std::iter::Peekable;
 
 use super::layout::Layout;
-use super::rows::{Measurements, Rows};
+use super::rows::{Measurements, Rows, require_room};
 use super::split::is_marked;
 use super::{FileError, Line, Wanted, at_line, excerpt, number};
 
@@ -15,8 +15,12 @@ pub(super) fn is_start(head: &[Line<'_>]) -> bool {
     head.iter().any(|&(_, text)| starts_with(text, "VARIABLES") && words(text).nth(1) == Some("="))
 }
 
-pub(super) fn read<'a>(lines: impl Iterator<Item = Line<'a>>, wanted: &Wanted) -> Result<Measurements, FileError> {
+pub(super) fn read<'a>(
+    lines: impl Iterator<Item = Line<'a>> + Clone,
+    wanted: &Wanted,
+) -> Result<Measurements, FileError> {
     let lines = lines.filter(|(_, text)| !is_marked(text));
+    require_room(lines.clone().map(|(_, text)| words(text).count()).sum())?;
     let mut lines = lines.skip_while(|(_, text)| !starts_with(text, "VARIABLES")).peekable();
     let line = lines.peek().map_or(1, |&(line, _)| line);
     let variables = record(&mut lines);

@@ -38,9 +38,9 @@ impl<P, G> Problem<P, G> {
     /// Reads a perceptron that PyTorch saved as safetensors, as a candidate for the solution: to estimate its error, to
     /// train it further with `start_from`, or to start [`Fem`](crate::Fem) from it.
     ///
-    /// The file holds the `state_dict` of `Linear` layers alone, in half, single or double precision and up to 256 MiB. It does not say
-    /// what is between them, so the activation has to be given. The inputs are the coordinates and then any time and
-    /// parameters, unscaled. The outputs are the components of the unknowns.
+    /// The file holds the `state_dict` of `Linear` layers alone, in half, single or double precision and up to 256 MiB.
+    /// It does not say what is between them, so the activation has to be given. The inputs are the coordinates and then
+    /// any time and parameters, unscaled. The outputs are the components of the unknowns.
     ///
     /// # Errors
     /// [`Error::File`](crate::Error::File) if the file holds anything else, or its layers do not fit together or fit the problem.

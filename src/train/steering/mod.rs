@@ -11,7 +11,7 @@
 //! | [`windows`] | It has stalled along the time | Cuts the time into windows |
 //! | [`harmonics`] | No network follows a window on a line | Goes through the windows with one wide layer of fixed sines |
 //!
-//! Only a check of its error makes a candidate the champion, which is what the training returns.
+//! A check of its error makes a candidate the champion, which is what the training returns.
 
 mod brief;
 mod correction;

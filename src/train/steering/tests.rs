@@ -55,3 +55,25 @@ fn harmonics_follow_a_front_between_walls() -> Result<()> {
     }
     assert_solved_by_harmonics(&Burgers.on(&Cuboid::unit())?)
 }
+
+#[test]
+fn weights_that_cannot_be_checked_win_only_by_a_clear_lead() -> Result<()> {
+    pde! { struct Rod; unknown u; -lap(u) = exp(x); on boundary: u = 0; }
+    let problem = Rod.on(&Cuboid::<1>::unit())?;
+    let method = Pinn::default().quiet();
+    let mut journal = Journal::new("PINN".into());
+    let run = Run::new(&method, &problem.posed, true, &mut journal)?;
+    let brief = Arc::new(Brief::new(&method, &run));
+    let leg = Leg::begin(&brief, Standing::new(Design::first(&brief), run.best.weights.clone()))?;
+    let champion = Candidate { score: 1e-3, ..leg.best.clone() };
+    let mut steering = Steering::take_over(&brief, leg, champion, None, 0.0, &mut journal)?;
+    steering.course.error = 1e-3;
+    // No check gets an answer from these.
+    steering.leg.best.weights.fill(f64::NAN);
+    for (score, champion) in [(5e-4, 1e-3), (5e-5, 5e-5)] {
+        steering.leg.best.score = score;
+        steering.review();
+        assert_eq!(steering.champion.score, champion);
+    }
+    Ok(())
+}

@@ -1,7 +1,7 @@
 //! Checking a candidate's error, and deciding that the training is over.
 
 use super::leg::{CHECK_WORK, Leg};
-use super::{Candidate, LOST, Standing, Steering};
+use super::{Candidate, Design, FALSE_ERROR, LOST, Standing, Steering};
 use crate::Result;
 use crate::solve::{Cause, Failure, Journal, Outcome, Stop};
 use crate::train::Measurement;
@@ -12,6 +12,8 @@ use crate::trial::Trained;
 const WORTH_THE_BUDGET: [f64; 2] = [5e-7, 1e-3];
 /// After a check that fails, the aim is this share of the score that would just pass.
 const AIM_SHARE: f64 = 0.5;
+/// Weights that cannot be checked still become the champion if their residual is this many times smaller.
+const CLEAR_LEAD: f64 = 10.0;
 
 impl Steering {
     fn measure(&self, candidate: &Candidate) -> Result<Measurement> {
@@ -40,6 +42,11 @@ impl Steering {
             candidate.score,
             measurement.as_ref().map_or("nothing", |found| &found.text)
         );
+        if measurement.is_none() && self.is_surely_better(&candidate) {
+            self.champion = candidate;
+            self.measurement = None;
+            return self.course.error;
+        }
         if error <= self.course.error || self.is_met(with_margin) {
             self.champion = candidate;
             self.measurement = measurement;
@@ -47,6 +54,16 @@ impl Steering {
             self.course.error_with_margin = with_margin;
         }
         error
+    }
+
+    /// Whether the residuals alone show that a candidate has no more error than the champion, which is a true solution.
+    fn is_surely_better(&self, candidate: &Candidate) -> bool {
+        let is_plain = |design: &Design| design.is_complete() && !design.is_windowed() && !design.fades_corners;
+        self.brief.is_pointwise
+            && self.course.error <= FALSE_ERROR
+            && is_plain(&candidate.design)
+            && is_plain(&self.champion.design)
+            && CLEAR_LEAD * candidate.score < self.champion.score
     }
 
     fn is_met(&self, error_with_margin: f64) -> bool {
