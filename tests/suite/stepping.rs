@@ -338,3 +338,33 @@ fn an_edge_that_moves_through_triangles_takes_few_steps_and_gets_a_note() -> Res
     assert!(solution.report().iterations() < 400);
     Ok(())
 }
+
+#[test]
+fn slow_waves_of_the_highest_degree_are_not_lost_to_incomplete_factors() -> Result<()> {
+    pde! {
+        struct Membrane;
+        unknown u;
+        time t in 0..0.5;
+        exact u = prod(i, sin(3 * pi * x[i] + 1)) * cos(5 * t);
+        dt(dt(u)) - lap(u) / 1000 = manufactured;
+        initial u = manufactured, dt(u) = 0;
+        on boundary: u = manufactured;
+    }
+    pde! {
+        struct Jelly;
+        unknown v: vector;
+        time t in 0..0.3;
+        exact v = vector(i, sin(2 * x[0] + 3 * x[1] * x[i]) * cos(4 * t));
+        dt(dt(v)) - div(0.002 * sym(grad(v))) + dot(v, v) * v = manufactured;
+        initial v = manufactured, dt(v) = 0;
+        on boundary: v = manufactured;
+    }
+    let mesh = Mesh::<2>::unit_cube(8)?;
+    for method in [Fem::degree(6), Fem::degree(6).time_steps(20)] {
+        for solution in [Membrane.on(&mesh)?.solve(method.clone())?, Jelly.on(&mesh)?.solve(method)?] {
+            let report = solution.report();
+            assert!(report.history().len() < 40 && report.relative_error()?.l2 < 1e-5, "{report}");
+        }
+    }
+    Ok(())
+}

@@ -24,8 +24,11 @@ const INCOMPLETE_RATE: f64 = 0.2;
 
 enum StepInverse {
     Exact(Box<System<'static>>),
-    /// [`Tangent::incomplete`], with the unknowns that it must leave at zero.
-    Approximate(Vec<usize>),
+    /// [`Tangent::incomplete`], with the unknowns that it must leave at zero, and the share of an error that it leaves.
+    Approximate {
+        fixed: Vec<usize>,
+        rate: f64,
+    },
 }
 
 #[derive(Default)]
@@ -43,6 +46,8 @@ pub(super) struct Tangent {
     solver: Solver,
     /// Made when they are first tried.
     incomplete: Option<Incomplete>,
+    /// What replaces [`INCOMPLETE_RATE`] once that has proved too much.
+    pub tolerated_rate: Option<f64>,
     inverse: Option<StepInverse>,
     shift: f64,
     pub factorisations: usize,
@@ -147,8 +152,9 @@ impl Tangent {
             }
             let fields = if spaces.distinct.len() == 1 { spaces.components() } else { 1 };
             self.incomplete = self.incomplete.take().or_else(|| Incomplete::new(matrix.pattern(), fields));
-            if self.incomplete.as_mut().is_some_and(|factors| factors.factor(&matrix) <= INCOMPLETE_RATE) {
-                self.inverse = Some(StepInverse::Approximate(fixed.clone()));
+            let rate = self.incomplete.as_mut().map_or(f64::INFINITY, |factors| factors.factor(&matrix));
+            if rate <= self.tolerated_rate.unwrap_or(INCOMPLETE_RATE) {
+                self.inverse = Some(StepInverse::Approximate { fixed: fixed.clone(), rate });
                 return Ok(());
             }
         }
@@ -165,9 +171,9 @@ impl Tangent {
         Ok(())
     }
 
-    /// Whether the factors are incomplete ones, which are cheap to renew.
-    pub fn is_approximate(&self) -> bool {
-        matches!(self.inverse, Some(StepInverse::Approximate(_)))
+    /// The share of an error that the factors leave, if they are incomplete ones.
+    pub fn incomplete_rate(&self) -> Option<f64> {
+        if let Some(StepInverse::Approximate { rate, .. }) = self.inverse { Some(rate) } else { None }
     }
 
     /// Overwrites a residual with its correction. Returns what [`System::solve`] does.
@@ -182,7 +188,7 @@ impl Tangent {
                 imbalance = system.solve(values);
                 system.check()?;
             }
-            (Some(StepInverse::Approximate(fixed)), Some(factors)) => {
+            (Some(StepInverse::Approximate { fixed, .. }), Some(factors)) => {
                 for &unknown in fixed {
                     values[unknown] = 0.0;
                 }

@@ -157,7 +157,17 @@ impl Controller<'_> {
             matches!(outcome, Ok(None) | Err(Error::NotFinite { .. } | Error::Singular { .. }))
         };
         if has_failed(&outcome) && !is_fresh {
+            outcome = self.iterate_from(guess.clone(), moments, Some(shift), iterations);
+        }
+        // The stages amplify what incomplete factors leave, most of all in velocities, and a shorter step does not help.
+        if has_failed(&outcome)
+            && let Some(rate) = self.solver.tangent.incomplete_rate()
+        {
+            let tolerated = self.solver.tangent.tolerated_rate.replace(rate / 2.0);
             outcome = self.iterate_from(guess, moments, Some(shift), iterations);
+            if has_failed(&outcome) {
+                self.solver.tangent.tolerated_rate = tolerated;
+            }
         }
         // A start like the root of the time looks the same however short the step is.
         let is_stuck = self.onset.earlier().is_none() && rejections >= STUBBORN_REJECTIONS;
@@ -173,7 +183,8 @@ impl Controller<'_> {
     fn is_renewal_due(&self, shift: f64) -> bool {
         let equations = &self.solver.equations;
         let mismatch = if equations.has_multipliers() { LARGEST_CONSTRAINED_MISMATCH } else { LARGEST_MISMATCH };
-        let cost = RENEWAL_COST[if self.solver.tangent.is_approximate() { 0 } else { equations.posed.dimension() - 1 }];
+        let is_incomplete = self.solver.tangent.incomplete_rate().is_some();
+        let cost = RENEWAL_COST[if is_incomplete { 0 } else { equations.posed.dimension() - 1 }];
         let is_costly = self.renewal.wasted_iterations >= cost;
         self.solver.tangent.shift().is_none_or(|own| (own / shift - 1.0).abs() > mismatch)
             || (is_costly && !equations.has_constant_jacobian())
