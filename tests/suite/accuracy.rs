@@ -272,6 +272,26 @@ fn a_large_network_with_a_residual_of_many_waves_is_still_checked() -> Result<()
     Ok(())
 }
 
+#[test]
+#[ignore = "it is slow, and `.ci/run` has it"]
+fn a_second_network_that_is_lost_gives_way_to_elements() -> Result<()> {
+    pde! {
+        struct Drum;
+        unknown u;
+        time t in 0..0.5;
+        exact u = sin(3 * pi * x) * sin(14 * pi * y) * cos(t);
+        dt(dt(u)) - lap(u) / 1000 = manufactured;
+        initial u = manufactured, dt(u) = 0;
+        on boundary: u = 0;
+    }
+    let rough = Pinn::default().network(Network::mlp([48, 32, 32]).fourier_features(12.0)).optimizer(Adam::new(1));
+    let solution = Drum.on(&Cuboid::<2>::unit())?.solve(rough)?;
+    let accuracy = solution.report().accuracy()?;
+    assert!((0.5..3.0).contains(&(accuracy.relative / truth(&solution)?)), "{accuracy}");
+    assert!(!accuracy.is_resolved && accuracy.to_string().starts_with("perhaps"), "{accuracy}");
+    Ok(())
+}
+
 pde! { struct Spark; unknown u; -lap(u) = 1 + 1e12 * exp(-sum(i, (x[i] - 0.37)^2) / 1e-6); on boundary: u = 0; }
 pde! { struct Hair; unknown u; -2 * lap(u) - tanh(lap(u)) = if abs(x - 0.618) < 1e-6 { 1e6 } else { 1 }; on boundary: u = 0; }
 pde! { struct Film; unknown u; -div(if abs(x - 0.53) < 1e-7 { 1e-7 } else { 1 } * grad(u)) = 0; on "left": u = 0; on "right": flux(u) = 1; }

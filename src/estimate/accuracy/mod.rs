@@ -203,10 +203,7 @@ fn check(member: &Member, mut budget: Budget) -> Result<Finding> {
         match found {
             Ok(Some(finding)) => return Ok(finding),
             Ok(None) => {
-                let overrun = Budget { work: OVERRUN * budget.work, ..budget };
-                let by_elements = || Ladder::new(Task { member, shift }, overrun)?.climb();
-                let by_network = network::check(member, budget);
-                return by_network.or_else(|error| by_elements().map_err(|_| failure.unwrap_or(error)));
+                return check_beyond_budget(Task { member, shift }, budget).map_err(|error| failure.unwrap_or(error));
             }
             Err(error) => failure = Some(error),
         }
@@ -216,6 +213,24 @@ fn check(member: &Member, mut budget: Budget) -> Result<Finding> {
         Some(error) => network::check(member, budget).map_err(|_| error),
         None => network::check(member, budget),
     }
+}
+
+/// For elements that the budget does not pay for: a second network, and the elements after all if that is lost.
+fn check_beyond_budget(task: Task, budget: Budget) -> Result<Finding> {
+    let ladder = || Ladder::new(task, Budget { work: OVERRUN * budget.work, ..budget });
+    let by_network = match network::check(task.member, budget) {
+        Ok(finding) if finding.doubt.is_none() || finding.reading.doubt() <= finding.reading.error() => {
+            return Ok(finding);
+        }
+        Ok(finding) => finding,
+        Err(error) => return ladder().and_then(Ladder::climb).map_err(|_| error),
+    };
+    let is_surer = |finding: &Finding| {
+        matches!(finding.doubt, None | Some(Doubt::Disagreement))
+            && finding.reading.doubt() < by_network.reading.doubt()
+    };
+    let affordable = ladder().ok().filter(|ladder| ladder.is_affordable().unwrap_or(false));
+    Ok(affordable.and_then(|ladder| ladder.climb().ok()).filter(is_surer).unwrap_or(by_network))
 }
 
 /// Whether a condition on the shear is written out. Its weak form for an error would miss the field's corner forces.

@@ -25,8 +25,8 @@ pub struct Accuracy {
     pub unknowns: Vec<(String, f64)>,
     /// The second discretisation.
     pub checked_by: CheckedBy,
-    /// Whether the check resolved the problem within its budget. If not, the error may be larger, and printing this says
-    /// why.
+    /// Whether the check resolved the problem within its budget. If not, the figure may be far off either way, and
+    /// printing this says why.
     pub is_resolved: bool,
     /// For a family: the worst of the parameters that were tried, in the order of their clauses.
     pub parameters: Vec<f64>,
@@ -130,7 +130,8 @@ impl Accuracy {
 
 impl fmt::Display for Accuracy {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "about {:.1e}{} in relative L²", self.relative, if self.is_resolved { "" } else { " or more" })?;
+        let (before, after) = if self.is_resolved { ("about", "") } else { ("perhaps", " or more") };
+        write!(f, "{before} {:.1e}{after} in relative L²", self.relative)?;
         if self.unknowns.len() > 1 {
             let each: Vec<_> = self.unknowns.iter().map(|(name, error)| format!("{name} {error:.1e}")).collect();
             write!(f, " ({})", each.join(", "))?;

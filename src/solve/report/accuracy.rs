@@ -109,7 +109,8 @@ impl Report {
             Err(reason) => return Some(format!("the error could not be checked, and may be of any size: {reason}")),
         };
         let size = if accuracy.relative > LARGE {
-            format!("the error is about {}", percentage(accuracy.relative))
+            let certainty = if accuracy.is_resolved { "is about" } else { "may be" };
+            format!("the error {certainty} {}", percentage(accuracy.relative))
         } else {
             accuracy.doubt.as_ref().filter(|doubt| doubt.is_blind()).map(|_| "the error may be large".to_string())?
         };
