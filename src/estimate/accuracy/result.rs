@@ -153,6 +153,7 @@ impl fmt::Display for Accuracy {
 impl fmt::Display for CheckedBy {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Self::Elements { degree, cells: 1 } => write!(f, "elements of degree {degree} on one cell"),
             Self::Elements { degree, cells } => write!(f, "elements of degree {degree} on {cells} cells"),
             Self::Network { weights } => write!(f, "a second network of {weights} weights"),
         }

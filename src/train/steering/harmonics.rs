@@ -32,6 +32,9 @@ const AT_EDGE: f64 = 0.75;
 const WIDENING: f64 = 1.2;
 const SHORTENING: f64 = 0.6;
 const LENGTHENING: f64 = 1.15;
+/// While windows of the mean length so far would leave work over, a brief burst may have some that are this share of the
+/// length that all could have. What a burst spoils is lost for the rest of the time.
+const BURST_SHARE: f64 = 0.25;
 /// A window is done again, up to so many times, if it misses its aim by more than this factor.
 const RETRIES: usize = 12;
 const LENIENCE: f64 = 4.0;
@@ -158,8 +161,6 @@ impl Steering {
     /// What the residual asks for, as far as the work that is left pays for it.
     fn next_band_and_length(&mut self, length: f64) -> (usize, f64) {
         let harmonics = self.leg.design().harmonics;
-        let [start, _] = self.leg.design().window(&self.brief).expect("only a time is cut");
-        let remaining = self.brief.time().map_or(0.0, |time| time.end - start);
         let miss = self.leg.best.score / self.course.aim;
         let is_at_edge = miss > 1.0 && self.leg.waves_of_residual()[0] > AT_EDGE * harmonics as f64;
         let wider = (WIDENING * harmonics as f64).ceil() as usize;
@@ -170,7 +171,16 @@ impl Steering {
             miss if miss > LENIENCE.sqrt() => (harmonics, length),
             _ => (harmonics, LENGTHENING * length),
         };
+        (harmonics, length.max(self.shortest_window(harmonics)))
+    }
+
+    fn shortest_window(&self, harmonics: usize) -> f64 {
+        let design = self.leg.design();
+        let [start, _] = design.window(&self.brief).expect("only a time is cut");
+        let [past, remaining] = self.brief.time().map_or([0.0; 2], |time| [start - time.start, time.end - start]);
         let windows = (self.course.last_deadline - self.course.work) / self.window_work(harmonics);
-        (harmonics, length.max(remaining / windows.max(1.0)))
+        let affordable = remaining / windows.max(1.0);
+        let usual = past / design.settled.windows.len().max(1) as f64;
+        if affordable < usual { BURST_SHARE * affordable } else { affordable }
     }
 }

@@ -173,6 +173,9 @@ impl Steering {
         );
         let before = self.course.error;
         let error = self.review();
+        if error > before {
+            self.announce("that does not lower the error, so the earlier solution is kept".into(), journal);
+        }
         self.course.deadline = self.brief.budget();
         if self.ends() {
             return Ok(());
