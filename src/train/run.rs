@@ -139,9 +139,9 @@ impl Run {
         Ok(None)
     }
 
-    /// Ends the training because its callback asks for that.
-    pub fn interrupt(&mut self, journal: &mut Journal) {
-        self.position.stop = Some(Stop::Interrupted);
+    /// Ends the training between two iterations, and keeps that in its checkpoint.
+    pub fn end(&mut self, stop: Stop, journal: &mut Journal) {
+        self.position.stop = Some(stop);
         self.keep_checkpoint(journal);
     }
 

@@ -115,7 +115,7 @@ impl Training {
 
     /// Ends the training because its callback asks for that.
     pub fn interrupt(&mut self, journal: &mut Journal) {
-        let Some(steering) = &mut self.steering else { return self.first.interrupt(journal) };
+        let Some(steering) = &mut self.steering else { return self.first.end(Stop::Interrupted, journal) };
         steering.interrupt();
         self.first.keep_steered_checkpoint(steering, journal);
     }

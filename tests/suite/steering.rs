@@ -206,7 +206,13 @@ fn an_inferred_field_is_not_trained_into_the_noise() -> Result<()> {
     let problem = Source.on(&line)?.observe("u", &Observations::new(&sites, &values))?;
     let truth = Field::scalar(&line, |[x]| PI * PI * (PI * x).sin());
     let error = |solution: &Solution<1>| Ok::<_, Error>(solution.part("q")?.distance(&truth)?.l2 / truth.norms()?.l2);
-    let stopped = problem.solve(Pinn::default())?;
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("run");
+    let stopped = problem.solve(Pinn::default().checkpoint(&path, 1000))?;
+    let resumed = problem.solve(Pinn::default().checkpoint(&path, 1000))?;
+    let iterations = stopped.report().history.len();
+    assert!(resumed.report().to_string().contains(&format!("after {iterations} iterations")), "{}", resumed.report());
+    assert_eq!((resumed.report().history.len(), error(&resumed)?), (iterations, error(&stopped)?));
     let overfitted = problem.solve(Pinn::default().optimizer(GaussNewton::new(100)))?;
     assert!(stopped.report().to_string().contains("level of the noise"), "{}", stopped.report());
     assert!(

@@ -44,11 +44,14 @@ impl Steering {
         let iteration = run.position.iteration;
         let work = iteration as f64 * step_work(run.loss.residual_count(), run.best.weights.len());
         if run.stop().is_none() && brief.options().budget.is_some() && work >= brief.budget() {
-            run.position.stop = Some(Stop::BudgetSpent);
+            run.end(Stop::BudgetSpent, journal);
         }
         if run.stop().is_none() && has_reached_noise(run, journal) {
             journal.note("the training ended at the level of the noise, which an inferred field would else follow");
-            run.position.stop = Some(Stop::Converged);
+            run.end(Stop::Converged, journal);
+        }
+        // Also for a checkpoint that had ended so.
+        if run.stop() == Some(Stop::Converged) && has_reached_noise(run, journal) {
             return Ok(Handover::Never(None));
         }
         let can_change = brief.admits(&run.blueprint.model) || (brief.is_pointwise && brief.has_free_points);
