@@ -173,7 +173,7 @@ impl Steering {
         );
         let before = self.course.error;
         let error = self.review();
-        if error > before {
+        if error > self.course.error {
             self.announce("that does not lower the error, so the earlier solution is kept".into(), journal);
         }
         self.course.deadline = self.brief.budget();
