@@ -95,6 +95,9 @@ pub(crate) trait GramSum {
 pub(crate) trait Backend: Send + Sync {
     fn set_weights(&mut self, weights: &[f64]);
 
+    /// While this is set, only derivatives by the weights of the last layer are wanted, and the others may be anything.
+    fn set_last_layer_only(&mut self, _is_set: bool) {}
+
     /// Writes `out[point * slots + slot]`.
     fn jets(&self, points: &[f64], channels: &Channels, out: &mut [f64]);
 

@@ -62,6 +62,10 @@ impl Backend for Share {
         self.network.set_weights(weights);
     }
 
+    fn set_last_layer_only(&mut self, is_set: bool) {
+        self.network.set_last_layer_only(is_set);
+    }
+
     fn jets(&self, points: &[f64], channels: &Channels, out: &mut [f64]) {
         let (own, points) = self.own(points);
         let slots = self.outputs * channels.count();
@@ -121,6 +125,10 @@ impl Backend for Share {
 impl Backend for Shared {
     fn set_weights(&mut self, weights: &[f64]) {
         self.0.set_weights(weights);
+    }
+
+    fn set_last_layer_only(&mut self, is_set: bool) {
+        self.0.set_last_layer_only(is_set);
     }
 
     fn jets(&self, points: &[f64], channels: &Channels, out: &mut [f64]) {

@@ -161,7 +161,7 @@ impl<T: Float> Cpu<T> {
 
     /// Adds the pullback of `seeds` to `gradient`, and returns the sum of the head if there is one.
     fn accumulate(&self, job: &Job<'_, T>, seeds: Seeds<'_>, gradient: &mut [f64]) -> f64 {
-        let Packed { model, arch, .. } = &self.network;
+        let Packed { model, arch, first_trained, .. } = &self.network;
         assert_eq!(gradient.len(), model.weight_count(), "the gradient does not match the weights");
         let run = |batch| {
             let mut loss = 0.0;
@@ -184,12 +184,12 @@ impl<T: Float> Cpu<T> {
             (loss, partial)
         };
         let total = job.schedule.reduce(run, |(loss, mut sums), (other_loss, terms)| {
-            sums.iter_mut().zip(&terms).for_each(|(sum, term)| sum.add(*arch, term));
+            sums.iter_mut().zip(&terms).skip(*first_trained).for_each(|(sum, term)| sum.add(*arch, term));
             self.gradients.give_back(terms);
             (loss + other_loss, sums)
         });
         let Some((loss, sums)) = total else { return 0.0 };
-        for (layer, sum) in model.layers.iter().zip(&sums) {
+        for (layer, sum) in model.layers.iter().zip(&sums).skip(*first_trained) {
             sum.merge_into(&mut gradient[layer.weights()], |target, term| *target += term);
         }
         self.gradients.give_back(sums);
@@ -203,6 +203,10 @@ impl<T: Float> Backend for Cpu<T> {
     fn set_weights(&mut self, weights: &[f64]) {
         assert_eq!(weights.len(), self.network.model.weight_count(), "the weights do not match the model");
         self.network.set_weights(weights);
+    }
+
+    fn set_last_layer_only(&mut self, is_set: bool) {
+        self.network.first_trained = if is_set { self.network.model.layers.len() - 1 } else { 0 };
     }
 
     fn jets(&self, points: &[f64], channels: &Channels, out: &mut [f64]) {

@@ -20,6 +20,8 @@ use crate::network::{Activation, Channels, Model};
 pub(super) struct Packed<T> {
     pub model: Model,
     pub arch: Arch,
+    /// The layer at which a reverse pass ends.
+    pub first_trained: usize,
     /// For each layer, inputs and biases by neurons.
     weights: Vec<Matrix<T>>,
     /// For each layer, neurons by inputs.
@@ -30,7 +32,7 @@ impl<T: Float> Packed<T> {
     pub fn new(model: &Model, arch: Arch) -> Self {
         let weights = model.layers.iter().map(|layer| Matrix::zeros(layer.inputs + 1, layer.width)).collect();
         let transposed = model.layers.iter().map(|layer| Matrix::zeros(layer.width, layer.inputs)).collect();
-        Self { model: model.clone(), arch, weights, transposed }
+        Self { model: model.clone(), arch, first_trained: 0, weights, transposed }
     }
 
     pub fn set_weights(&mut self, weights: &[f64]) {
@@ -160,7 +162,7 @@ impl<T: Float> Pass<T> {
                 tanh::Reverse { plan: &self.plan, jets: &self.trace.states[index + 1], adjoint }.dispatch(*arch);
             }
             visit(index, &self.trace.states[index], &self.adjoint);
-            if index == 0 {
+            if index == network.first_trained {
                 break;
             }
             multiply(*arch, &mut self.next_adjoint, &self.adjoint, &transposed[index]);

@@ -148,6 +148,23 @@ fn check_against_reference(case: &Case, channels: &Channels, count: usize) {
 }
 
 #[test]
+fn a_reverse_pass_that_ends_at_the_last_layer_gives_the_same_there() {
+    for case in all_cases(11) {
+        let mut trial = Trial::new(&case, second_order(), 43, Precision::F64, Arch::new());
+        let (layer, count) = (case.model().output_layer(), trial.weights.len());
+        let in_layer = |[_, pullback, rows, _, gradient]: &[Vec<f64>; 5]| -> Vec<f64> {
+            let by_weight = [pullback, rows, gradient].into_iter().flat_map(|values| values.chunks(count));
+            by_weight.flat_map(|values| values[layer.clone()].to_vec()).collect()
+        };
+        let whole = trial.everything();
+        trial.kernel.set_last_layer_only(true);
+        assert_eq!(in_layer(&trial.everything()), in_layer(&whole), "{case:?}");
+        trial.kernel.set_last_layer_only(false);
+        assert_eq!(trial.everything(), whole, "{case:?}");
+    }
+}
+
+#[test]
 fn every_architecture_matches_its_formula() {
     for case in all_cases(11) {
         check_against_reference(&case, &second_order(), 43);

@@ -21,7 +21,7 @@ const SHORTEST_SPAN: usize = 16;
 /// Weights whose residual is this many times the best have bent between their points, and are given up.
 const ASTRAY: f64 = 100.0;
 
-/// The steps in a layer of harmonics have converged once they lower the loss by less than this factor.
+/// The steps in a layer of harmonics are given up once they lower the loss by less than this factor.
 const NEWTON_GAIN: f64 = 4.0;
 
 /// Weights, with all that it takes to know what they stand for.
@@ -163,15 +163,17 @@ impl Leg {
         let before = self.weights.clone();
         let is_harmonic = self.design().harmonics > 0;
         let loss_before = if is_harmonic { self.loss.value(&self.weights) } else { f64::NAN };
-        let moved = if self.design().is_linear() {
-            Some(fit_last_layer(&mut self.loss, &mut self.weights, self.best.design.model.output_layer(), is_harmonic)?)
+        let (moved, has_converged) = if self.design().is_linear() {
+            let layer = self.design().model.output_layer();
+            let fit = fit_last_layer(&mut self.loss, &mut self.weights, layer, is_harmonic)?;
+            (Some(fit.loss), fit.has_converged)
         } else {
-            self.descent.step(&mut self.loss, &mut self.weights)?
+            (self.descent.step(&mut self.loss, &mut self.weights)?, false)
         };
         self.steps += 1;
         self.loss.freeze(&mut self.weights);
         match moved.filter(|loss| loss.is_finite()) {
-            Some(loss) if is_harmonic => Ok((loss, NEWTON_GAIN * loss >= loss_before)),
+            Some(loss) if is_harmonic => Ok((loss, has_converged || NEWTON_GAIN * loss >= loss_before)),
             Some(loss) => Ok((loss, self.steps.is_multiple_of(self.steps_per_look()))),
             // At other points there may be a way down again.
             None => {
