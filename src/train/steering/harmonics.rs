@@ -8,7 +8,6 @@ use std::f64::consts::{FRAC_PI_2, PI};
 
 use super::brief::{SECOND, step_work};
 use super::leg::Leg;
-use super::windows::FINEST_AIM;
 use super::{Design, LOST, PAID, Standing, Steering};
 use crate::solve::Journal;
 use crate::trial::{Trained, Window};
@@ -38,8 +37,12 @@ const BURST_SHARE: f64 = 0.25;
 /// A window is done again, up to so many times, if it misses its aim by more than this factor.
 const RETRIES: usize = 12;
 const LENIENCE: f64 = 4.0;
-/// What defeats a deep network is likely to be chaotic. The first pass allows for errors to grow by this factor.
-const AMPLIFICATION: f64 = 1e4;
+/// What defeats a deep network is likely to be chaotic. The first pass allows for an error at the start to grow by this
+/// factor, but aims no finer than the second.
+const AMPLIFICATION: f64 = 1e5;
+const FINEST_AIM: f64 = 1e-7;
+/// A later error has less time to grow, so the aim is this many times looser at the end than at the start.
+const LOOSENING: f64 = 300.0;
 
 impl Steering {
     /// Starts the windows again with harmonics, if the problem is on a line. Returns whether it has.
@@ -122,6 +125,13 @@ impl Steering {
         Ok(())
     }
 
+    /// The aim of the present window. That of the course is for the start of the time.
+    pub(super) fn harmonic_aim(&self) -> f64 {
+        let [start, _] = self.leg.design().window(&self.brief).expect("only a time is cut");
+        let share = self.brief.time().map_or(0.0, |time| (start - time.start) / time.duration());
+        self.course.aim * LOOSENING.powf(share)
+    }
+
     /// For a window whose steps have converged.
     pub(super) fn judge_harmonics(&mut self, journal: &mut Journal) -> Result<()> {
         let mut design = self.leg.design().clone();
@@ -138,13 +148,14 @@ impl Steering {
         let has_paid = self.course.retries == 0 || score > LOST || PAID * score < self.course.last_score;
         self.course.last_score = score;
         design.sizes = if score < LOST { self.leg.measured_sizes()? } else { design.sizes };
-        if score > LENIENCE * self.course.aim && is_changed && has_paid && self.course.retries < RETRIES {
+        let miss = score / self.harmonic_aim();
+        if miss > LENIENCE && is_changed && has_paid && self.course.retries < RETRIES {
             self.course.retries += 1;
             return self.begin_harmonic_window(design, harmonics, length, score < LOST);
         }
         // No later window can make up for what this one has missed.
-        if score > LENIENCE * self.course.aim {
-            self.course.aim = score / LENIENCE.sqrt();
+        if miss > LENIENCE {
+            self.course.aim *= miss / LENIENCE.sqrt();
         }
         self.course.retries = 0;
         self.course.worst_window = self.course.worst_window.max(score);
@@ -161,7 +172,7 @@ impl Steering {
     /// What the residual asks for, as far as the work that is left pays for it.
     fn next_band_and_length(&mut self, length: f64) -> (usize, f64) {
         let harmonics = self.leg.design().harmonics;
-        let miss = self.leg.best.score / self.course.aim;
+        let miss = self.leg.best.score / self.harmonic_aim();
         let is_at_edge = miss > 1.0 && self.leg.waves_of_residual()[0] > AT_EDGE * harmonics as f64;
         let wider = (WIDENING * harmonics as f64).ceil() as usize;
         let (harmonics, length) = match miss {
@@ -178,8 +189,7 @@ impl Steering {
         let design = self.leg.design();
         let [start, _] = design.window(&self.brief).expect("only a time is cut");
         let [past, remaining] = self.brief.time().map_or([0.0; 2], |time| [start - time.start, time.end - start]);
-        let windows = (self.course.last_deadline - self.course.work) / self.window_work(harmonics);
-        let affordable = remaining / windows.max(1.0);
+        let affordable = self.affordable_length(remaining, self.window_work(harmonics));
         let usual = past / design.settled.windows.len().max(1) as f64;
         if affordable < usual { BURST_SHARE * affordable } else { affordable }
     }

@@ -180,7 +180,7 @@ impl Steering {
             }
         };
         let record = journal.record(Algorithm::GaussNewton, loss);
-        let has_aim = self.leg.design().harmonics > 0 && loss.sqrt() <= self.course.aim;
+        let has_aim = self.leg.design().harmonics > 0 && loss.sqrt() <= self.harmonic_aim();
         if is_look_due || has_aim {
             self.leg.take_look(loss);
             log::trace!(

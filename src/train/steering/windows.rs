@@ -28,7 +28,7 @@ const LENGTHENING: f64 = 1.5;
 const FAILED: f64 = 30.0;
 const RETRIES: usize = 3;
 /// No window is trained beyond this score, or beyond this share of the worst so far.
-pub(super) const FINEST_AIM: f64 = 2e-7;
+const FINEST_AIM: f64 = 2e-7;
 const SHARE_OF_WORST: f64 = 0.1;
 /// A first pass allows for errors to grow by this factor. Each further one may take this many times the work so far.
 const AMPLIFICATION: f64 = 1e3;
@@ -75,15 +75,17 @@ impl Steering {
         self.course.corrections = 0;
         design.settled = Default::default();
         let duration = self.brief.time().map_or(0.0, |time| time.duration());
-        let length = self.affordable_length(duration).max(SHORTEST * duration / self.course.passes as f64);
+        let length = self
+            .affordable_length(duration, STEPS * self.leg.step_work())
+            .max(SHORTEST * duration / self.course.passes as f64);
         let design = self.with_length(design, FIRST_SHARE * length)?;
         self.course.deadline += 2.0 * STEPS * self.leg.step_work();
         Ok(design)
     }
 
-    /// The shortest that windows can be, if they are to cover this much time with the work that is left.
-    fn affordable_length(&self, remaining: f64) -> f64 {
-        let windows = (self.course.last_deadline - self.course.work) / (STEPS * self.leg.step_work());
+    /// The shortest that windows of this work each can be, if they are to cover this much time with the work that is left.
+    pub(super) fn affordable_length(&self, remaining: f64, window_work: f64) -> f64 {
+        let windows = (self.course.last_deadline - self.course.work) / window_work;
         remaining / windows.max(1.0)
     }
 
@@ -147,7 +149,7 @@ impl Steering {
         let is_ample = score <= self.course.aim;
         self.course.aim = self.course.aim.max(SHARE_OF_WORST * score);
         let length = self
-            .affordable_length(last - end)
+            .affordable_length(last - end, STEPS * self.leg.step_work())
             .max((end - start) * if is_ample { LENGTHENING } else { 1.0 / LENGTHENING });
         let mut next = Design { sizes: self.leg.measured_sizes()?, ..self.leg.design().clone() };
         next.settled.windows.push(Window { end, parts });
@@ -190,11 +192,12 @@ impl Steering {
         if error > LOST && self.begin_harmonics(journal)? {
             return Ok(());
         }
-        self.course.aim =
-            self.aim_after(self.course.worst_window, error) / if error > LOST { AMPLIFICATION } else { 1.0 };
         if self.leg.design().harmonics > 0 {
+            self.course.aim = self.aim_after(self.course.aim, error);
             return self.pass_with_harmonics();
         }
+        self.course.aim =
+            self.aim_after(self.course.worst_window, error) / if error > LOST { AMPLIFICATION } else { 1.0 };
         let last_deadline = self.course.deadline.min((1.0 + FURTHER_WORK) * self.course.work);
         let design = self.begin_pass(self.leg.design().clone(), last_deadline)?;
 
