@@ -2,7 +2,7 @@
 //!
 //! A deep network finds a front or a single wave with few weights, but has no such economy for turbulence, which fills a
 //! band of wavenumbers. This layer covers the band. Only its amplitudes are trained, so that Gauss-Newton converges in
-//! three or four steps. The band and the length of the windows follow the residual.
+//! one to four steps. The band and the length of the windows follow the residual.
 
 use std::f64::consts::{FRAC_PI_2, PI};
 
@@ -37,6 +37,8 @@ const BURST_SHARE: f64 = 0.25;
 /// A window is done again, up to so many times, if it misses its aim by more than this factor.
 const RETRIES: usize = 12;
 const LENIENCE: f64 = 4.0;
+/// So many times it is even if the last change has gained nothing: a shorter window may still hold the whole of a burst.
+const FREE_RETRIES: usize = 2;
 /// What defeats a deep network is likely to be chaotic. The first pass allows for an error at the start to grow by this
 /// factor, but aims no finer than the second.
 const AMPLIFICATION: f64 = 1e5;
@@ -145,7 +147,7 @@ impl Steering {
         let (harmonics, length) = self.next_band_and_length(end - start);
         let is_changed = harmonics > design.harmonics || length < (1.0 + SHORTENING) / 2.0 * (end - start);
         // Far from the solution, a change may be right and yet gain nothing.
-        let has_paid = self.course.retries == 0 || score > LOST || PAID * score < self.course.last_score;
+        let has_paid = self.course.retries < FREE_RETRIES || score > LOST || PAID * score < self.course.last_score;
         self.course.last_score = score;
         design.sizes = if score < LOST { self.leg.measured_sizes()? } else { design.sizes };
         let miss = score / self.harmonic_aim();
