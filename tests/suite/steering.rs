@@ -210,9 +210,9 @@ fn an_inferred_field_is_not_trained_into_the_noise() -> Result<()> {
     let path = folder.path().join("run");
     let stopped = problem.solve(Pinn::default().checkpoint(&path, 1000))?;
     let resumed = problem.solve(Pinn::default().checkpoint(&path, 1000))?;
-    let iterations = stopped.report().history.len();
+    let iterations = stopped.report().iterations();
     assert!(resumed.report().to_string().contains(&format!("after {iterations} iterations")), "{}", resumed.report());
-    assert_eq!((resumed.report().history.len(), error(&resumed)?), (iterations, error(&stopped)?));
+    assert_eq!((resumed.report().iterations(), error(&resumed)?), (iterations, error(&stopped)?));
     let overfitted = problem.solve(Pinn::default().optimizer(GaussNewton::new(100)))?;
     assert!(stopped.report().to_string().contains("level of the noise"), "{}", stopped.report());
     assert!(
