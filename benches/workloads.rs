@@ -118,9 +118,7 @@ fn accuracy() -> Figure {
         let method = Pinn::default().network(Network::mlp([20, 20])).points(Points::gauss(1600)).seed(seed).quiet();
         let mut seconds = f64::INFINITY;
         let solution = problem.solve_with(method.optimizer(GaussNewton::new(1000)), |progress| {
-            let is_accurate =
-                || progress.field().and_then(|field| field.distance(&exact)).is_ok_and(|error| error.l2 <= target);
-            if progress.record().iteration % 10 != 0 || !is_accurate() {
+            if !progress.field().and_then(|field| field.distance(&exact)).is_ok_and(|error| error.l2 <= target) {
                 return ControlFlow::Continue(());
             }
             seconds = progress.record().seconds;

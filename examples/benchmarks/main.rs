@@ -1,7 +1,7 @@
 //! The field's standard benchmarks, solved by `Pinn::default()` and held against independent values.
 //!
 //! `cargo run --release --example benchmarks -- [--seed N] NAME...` draws each solution and its error in `out/benchmarks`.
-//! Most take a minute, and `kuramoto_sivashinsky` ten. The name `all` runs them all.
+//! Most take a minute, and `kuramoto_sivashinsky` eight. The name `all` runs them all.
 
 mod pictures;
 mod problems;
